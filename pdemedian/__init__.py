@@ -1,0 +1,1 @@
+"""Wasserstein medians by finite elements, with a bound on the error."""

@@ -1,0 +1,5 @@
+import sys
+
+from pdemedian.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,111 @@
+"""The `pdemedian` command.
+
+Each subcommand is a module with `add_arguments(parser)` and `run(arguments) -> status`. Only
+the chosen one is imported, so that those which need no DOLFINx or MPI run without them.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from pdemedian.cli import status
+from pdemedian.errors import InputError
+from pdemedian.version import __version__
+
+_COMMANDS = {
+    "solve": "compute a median on a mesh",
+    "study": "measure convergence in p, ε and the mesh size",
+    "grid": "compute a median on a grid, by Douglas–Rachford",
+    "line": "compute an exact median on the real line",
+    "compare": "solve one problem on a mesh and on a grid, and compare",
+    "plot": "draw a saved result",
+    "mesh": "build or check a mesh",
+    "info": "describe this installation, or a saved result",
+}
+_PARALLEL_COMMANDS = {"solve", "study", "compare"}
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_STACK = {"dolfinx", "petsc4py", "mpi4py", "ufl", "basix", "ffcx"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+    def print_help(self, file: Any = None) -> None:
+        if _is_first_rank():
+            super().print_help(file)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            return _dispatch(words)
+        except InputError as error:
+            _tell(f"error: {error}")
+            return status.BAD_INPUT
+        except KeyboardInterrupt:
+            return _abort(130)
+        except Exception as error:
+            if isinstance(error, ModuleNotFoundError) and str(error.name).split(".")[0] in _STACK:
+                _tell(
+                    f"error: this command needs DOLFINx 0.11, petsc4py and mpi4py ({error}). "
+                    "Use your own, or in the pdemedian checkout run: pip install '.[wheels]'"
+                )
+                return status.BAD_INPUT
+            traceback.print_exc()
+            return _abort(status.FAILED)
+
+
+def _dispatch(words: list[str]) -> int:
+    parser = _Parser(prog="pdemedian", description="Wasserstein medians, with error bounds.")
+    parser.add_argument("--version", action="version", version=f"pdemedian {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in _COMMANDS.items():
+        # An abbreviation that works today would break when a later release adds a flag.
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = importlib.import_module(f"pdemedian.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    arguments = parser.parse_args(words)
+    if arguments.command not in _PARALLEL_COMMANDS and not _is_first_rank():
+        return status.CONVERGED  # under mpiexec, one rank does a serial command's work
+    return arguments.run(arguments)
+
+
+def _running_world() -> Any:
+    """MPI's world if a command has started MPI; this module never starts it."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
+
+
+def _is_first_rank() -> bool:
+    world = _running_world()
+    if world is not None:
+        return world.rank == 0
+    return all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
+
+
+def _tell(message: str) -> None:
+    if _is_first_rank():
+        print(f"pdemedian: {message}", file=sys.stderr, flush=True)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _tell(f"warning: {message}")
+
+
+def _abort(code: int) -> int:
+    """End the other ranks too: they may be waiting for this one."""
+    world = _running_world()
+    if world is not None and world.size > 1:
+        sys.stderr.flush()
+        world.Abort(code)
+    return code

@@ -1,0 +1,25 @@
+"""The output options and the last steps that the commands share."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, default=Path("out"), metavar="FOLDER", help="default: out"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace earlier results in the output folder"
+    )
+    parser.add_argument("--no-plot", action="store_true", help="draw no picture")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def draw_safely(draw: Callable[[], object]) -> None:
+    """Draw after the result is stored; a picture that fails costs only a warning."""
+    try:
+        draw()
+    except Exception as error:
+        warnings.warn(f"the result is saved, but its picture failed: {error}", stacklevel=2)

@@ -1,0 +1,1 @@
+"""Meshes in: built-in shapes and files."""

@@ -1,0 +1,1 @@
+"""The problem on a mesh and the methods that solve it. Needs DOLFINx."""

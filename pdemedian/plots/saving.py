@@ -1,0 +1,20 @@
+"""What all pictures share: plain text labels and an atomic write, with no GUI backend."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from pdemedian.results.folder import atomic_file
+
+
+def literal(text: str, longest: int = 40) -> str:
+    """A user's name as Matplotlib text: shortened, printable and never read as mathematics."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    if len(text) > longest:
+        text = text[: longest - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
+    with atomic_file(path) as partial:
+        figure.savefig(partial, dpi=dpi)

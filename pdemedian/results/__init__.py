@@ -1,0 +1,1 @@
+"""Results and checkpoints, out and in."""

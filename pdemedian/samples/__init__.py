@@ -1,0 +1,1 @@
+"""Measures in: images, point clouds, formulas and fields."""

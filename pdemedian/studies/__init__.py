@@ -1,0 +1,1 @@
+"""Sweeps, rates and cross-checks."""
