@@ -1,0 +1,48 @@
+"""Densities given as arithmetic in x, y and z."""
+
+from typing import Any
+
+import numpy as np
+
+from pdemedian.arrays import Floats
+from pdemedian.errors import InputError
+from pdemedian.samples.formula_parser import COORDINATES, Operation, parse
+from pdemedian.text import shown
+
+
+class Formula:
+    """A density such as `"exp(-50*((x-0.3)**2 + y**2))"`, parsed and never run as Python.
+
+    Call it with points of shape (3, n) for n values. Values that are negative or not finite are
+    returned as they are. `dimension` is the highest coordinate used: 1 to 3, or 0 for none.
+    """
+
+    def __init__(self, text: str, name: str = "formula") -> None:
+        if not isinstance(text, str):
+            raise InputError(f"{name}: a formula is text, not {shown(text)}")
+        self.text, self.name = text, name
+        self._steps = parse(text, name)
+        used = (COORDINATES.index(step) + 1 for step in self._steps if isinstance(step, str))
+        self.dimension = max(used, default=0)
+
+    def __call__(self, x: Floats) -> Floats:
+        x = np.asarray(x, dtype=float)
+        if len(x) < self.dimension:
+            axis = COORDINATES[self.dimension - 1]
+            raise InputError(f"{self.name}: uses {axis}, but the domain is {len(x)}D")
+        stack: list[Floats] = []
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                if isinstance(step, Operation):
+                    value = step.function(*stack[-step.operands :])
+                    del stack[-step.operands :]
+                else:
+                    value = x[COORDINATES.index(step)] if isinstance(step, str) else step
+                stack.append(np.asarray(value, dtype=float))
+        return np.broadcast_to(stack[0], x.shape[1:]).copy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.text, self.name)
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r}, name={self.name!r})"

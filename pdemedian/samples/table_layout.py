@@ -1,0 +1,91 @@
+"""How a text table is laid out: its delimiter, and where its title, header and data begin."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdemedian.arrays import Mask
+from pdemedian.samples.numerals import NUMERAL
+
+HeaderTest = Callable[[list[str]], bool]
+
+SAMPLED_ROWS = 200
+_QUOTED = re.compile(r'"[^"]*"')
+_ONLY_FIGURES = re.compile(r"[-+.,;|\seE0-9]*")
+
+
+def cell_reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    return [cell.strip() for cell in next(cell_reader([line], delimiter), [])]
+
+
+def find_delimiter(lines: Sequence[str]) -> str:
+    """One of semicolon, bar, tab, comma and space, judged by the last lines, far from titles."""
+    sample = lines[-SAMPLED_ROWS:]
+    with_numbers = [line for line in sample if re.search("[0-9]", line)] or sample
+    bare = [_QUOTED.sub("", line) for line in with_numbers]
+
+    def numbers(delimiter: str) -> float:
+        """The share of the cells that are numbers, if `delimiter` splits them."""
+        cells = [cell for line in with_numbers for cell in split_line(line, delimiter) if cell]
+        spaced = delimiter in ";\t"  # there, a space may separate thousands
+        good = [cell for cell in cells if NUMERAL.fullmatch(cell) and (spaced or " " not in cell)]
+        return len(good) / max(len(cells), 1)
+
+    def usual(delimiter: str) -> bool:
+        return 2 * sum(delimiter in line for line in bare) >= len(bare)
+
+    if usual(";") and numbers(";") > 0:
+        return ";"
+    if usual("\t") and not numbers("\t") < numbers(" ") == 1:
+        return "\t"
+    present = [mark for mark in ";|\t," if any(mark in line for line in bare)]
+    return max([*present, " "], key=numbers)
+
+
+def number_columns(rows: Sequence[Sequence[str]]) -> Mask:
+    """Which columns hold at least as many numbers as other entries."""
+    votes = np.zeros((2, max(map(len, rows))), dtype=int)
+    for row in rows:
+        for column, cell in enumerate(row):
+            if cell:
+                votes[int(NUMERAL.fullmatch(cell) is not None), column] += 1
+    return (votes[1] >= votes[0]) & (votes[1] > 0)
+
+
+def find_start(
+    rows: list[list[str]], numeric: Mask, is_header: HeaderTest | None
+) -> tuple[int | None, int]:
+    """The index of the header among the first `rows`, or None, and of the first row of data.
+
+    A row that may be damaged data counts as data, so that it is refused and not skipped.
+    """
+
+    def share_of_numbers(row: list[str]) -> float:
+        cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted and cell]
+        return sum(NUMERAL.fullmatch(cell) is not None for cell in cells) / max(len(cells), 1)
+
+    start = next((k for k, row in enumerate(rows) if share_of_numbers(row) == 1), len(rows))
+    if is_header is not None:
+        named = [k for k in range(start) if is_header(rows[k])]
+        if named:
+            header = max(named, key=lambda k: (len(rows[k]) == len(numeric), k))
+            return header, header + 1
+    if start == len(rows):
+        start = next((k for k, row in enumerate(rows) if any(map(NUMERAL.fullmatch, row))), 0)
+    while start and (
+        share_of_numbers(rows[start - 1]) >= 0.5
+        or _ONLY_FIGURES.fullmatch("".join(rows[start - 1]).replace("-", "x"))
+    ):
+        start -= 1
+    if start and (len(numeric) == 1 or sum(map(bool, rows[start - 1])) > 1):
+        return start - 1, start
+    return None, start
