@@ -1,0 +1,73 @@
+"""Mesh files of every supported format."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pdemedian.coordinates import positive_number
+from pdemedian.domains.checks import cleaned
+from pdemedian.domains.geo import mesh_geo_file
+from pdemedian.domains.mesh_data import MeshData
+from pdemedian.domains.meshio_formats import MESHIO_SUFFIXES, read_with_meshio
+from pdemedian.domains.msh import parse_msh
+from pdemedian.domains.simplices import longest_edges
+from pdemedian.domains.xdmf import read_xdmf
+from pdemedian.errors import InputError
+from pdemedian.text import FilePath, checked_file
+
+XDMF_SUFFIXES = (".xdmf", ".xmf")
+MESH_SUFFIXES = (".msh", ".geo", *XDMF_SUFFIXES, *MESHIO_SUFFIXES)
+
+
+def read_mesh(
+    path: FilePath, *, size: float | None = None, parameters: Mapping[str, float] | None = None
+) -> MeshData:
+    """Read, clean and check a mesh. The result's `notes` say what was changed.
+
+    A `.geo` file is a program, which gmsh runs. For it alone, `size` replaces the file's mesh
+    sizes by a uniform one, and `parameters` set its `DefineConstant` variables.
+    """
+    path = checked_file(path)
+    check_settings(path, size, parameters)
+    suffix = path.suffix.lower()
+    if suffix == ".geo":
+        return _mesh_geometry(path, None if size is None else float(size), parameters or {})
+    if suffix == ".msh":
+        raw = parse_msh(path.read_bytes(), str(path))
+    else:
+        raw = read_xdmf(path) if suffix in XDMF_SUFFIXES else read_with_meshio(path)
+    return cleaned(raw, str(path))
+
+
+def check_settings(path: Path, size: float | None, parameters: Mapping[str, float] | None) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in MESH_SUFFIXES:
+        raise InputError(
+            f"{path}: unknown mesh format: the name must end in {', '.join(MESH_SUFFIXES)}. "
+            "'meshio convert' turns many other formats into .vtu"
+        )
+    if suffix != ".geo" and (size is not None or parameters):
+        raise InputError(
+            f"{path}: is a finished mesh, so {'parameters' if size is None else 'a size'} cannot "
+            "change it: use a .geo file or a built-in shape"
+        )
+    if size is not None:
+        positive_number(size, f"{path}: size")
+
+
+def _mesh_geometry(path: Path, size: float | None, parameters: Mapping[str, float]) -> MeshData:
+    mesh = cleaned(mesh_geo_file(path, size, parameters), str(path))
+    if size is None:
+        return mesh
+    typical = float(np.median(longest_edges(mesh.points[mesh.cells])))
+    if typical > 3 * size:
+        raise InputError(
+            f"{path}: size {size:g} has no effect: the file fixes its own mesh, "
+            f"with edges of about {typical:.3g}"
+        )
+    if typical < size / 3:
+        note = f"the geometry needs edges of about {typical:.3g}, finer than size {size:g}"
+        return replace(mesh, notes=(*mesh.notes, note))
+    return mesh

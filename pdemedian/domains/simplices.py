@@ -1,0 +1,51 @@
+"""Geometry and bookkeeping of many simplices at once."""
+
+from itertools import combinations
+
+import numpy as np
+
+from pdemedian.arrays import Floats, Ints
+
+
+def measures(corners: Floats) -> Floats:
+    """Count, length, area or volume of simplices with `corners` (k, 1 to 4, d)."""
+    edges = in_space(corners[:, 1:] - corners[:, :1])
+    dimension = edges.shape[1]
+    if dimension == 0:
+        return np.ones(len(corners))
+    if dimension == 1:
+        return np.linalg.norm(edges[:, 0], axis=1)
+    normals = np.cross(edges[:, 0], edges[:, 1])
+    if dimension == 2:
+        return np.linalg.norm(normals, axis=1) / 2
+    return np.abs(np.einsum("ki,ki->k", normals, edges[:, 2])) / 6
+
+
+def longest_edges(corners: Floats) -> Floats:
+    squares = np.zeros(len(corners))
+    for start, end in combinations(range(corners.shape[1]), 2):
+        edges = corners[:, start] - corners[:, end]
+        np.maximum(squares, np.einsum("ki,ki->k", edges, edges), out=squares)
+    return np.sqrt(squares)
+
+
+def in_space(vectors: Floats) -> Floats:
+    """Pad the last axis with zeros to three components."""
+    missing = 3 - vectors.shape[-1]
+    return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, missing)]) if missing else vectors
+
+
+def distinct_rows(rows: Floats | Ints) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, in order, and each row's place in that list."""
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    new = np.ones(len(rows), dtype=bool)
+    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    original = np.empty(len(rows), dtype=np.int64)
+    original[order] = order[new][np.cumsum(new) - 1]
+    is_first = original == np.arange(len(rows))
+    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[original]
+
+
+def position(point: Floats) -> str:
+    return "(" + ", ".join(f"{value:.9g}" for value in point) + ")"
