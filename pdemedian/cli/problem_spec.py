@@ -1,12 +1,14 @@
 """A problem as its author described it, before any mesh is built."""
 
 import hashlib
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pdemedian.arrays import Floats
 from pdemedian.domains.files import XDMF_SUFFIXES, read_mesh
+from pdemedian.domains.geo_text import named_files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
 from pdemedian.domains.xdmf import data_files
@@ -94,6 +96,9 @@ class ProblemSpec:
         for name, path in self.files.items():
             if path.suffix.lower() in XDMF_SUFFIXES:
                 files |= {str(Path(name).parent / f): path.parent / f for f in data_files(path)}
+            elif path.suffix.lower() == ".geo":
+                for other in named_files(path)[1:]:
+                    files[str(Path(name).parent / os.path.relpath(other, path.parent))] = other
         hashes = {}
         for name, path in files.items():
             with checked_file(path).open("rb") as stream:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from pdemedian.arrays import Floats, Ints
 from pdemedian.coordinates import real_array
+from pdemedian.domains.conformity import check_conformity
 from pdemedian.domains.mesh_data import Group, MeshData
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawMesh
 from pdemedian.domains.simplices import distinct_rows, longest_edges, measures, position
@@ -53,7 +54,9 @@ def cleaned(raw: RawMesh, name: str) -> MeshData:
     _check_measures(points, cells, name)
     doubled = len(points) - len(distinct_rows(points)[0])
     _check_connected(points, cells, doubled, name)
-    if doubled:
+    if axes == dimension:
+        notes += check_conformity(points, cells, name)
+    elif doubled:
         notes.append(
             f"{doubled:,} node(s) lie exactly on others: the mesh is cut there, "
             "and no mass crosses the cut"
@@ -167,15 +170,15 @@ def _groups(
     simplices = {d: simplices_of(raw, d, name) for d in lower} | {dimension: top}
     slack = _slack(nodes)[axes:]
     groups = []
-    for *label, elements in raw.groups:
-        members = simplices[label[0]].members(elements) if len(elements) else elements
+    for own, number, label, elements in raw.groups:
+        members = simplices[own].members(elements) if len(elements) else elements
         if not len(members):
             continue
-        if label[0] == dimension:
-            groups.append(Group(*label, cells=members))
+        if own == dimension:
+            groups.append(Group(own, number, label, cells=members))
             continue
-        corners = raw.points[simplices[label[0]].nodes[members]]
-        group = Group(*label, corners=corners[..., :axes])
+        corners = raw.points[simplices[own].nodes[members]]
+        group = Group(own, number, label, corners=corners[..., :axes])
         if (np.abs(corners[..., axes:] - nodes[0, axes:]) <= slack).all():
             groups.append(group)
         else:

@@ -19,6 +19,12 @@ SURFACE_SUFFIXES = (".stl", ".obj", ".off", ".ply")
 MESHIO_SUFFIXES = (".vtu", ".vtk", *SURFACE_SUFFIXES)
 
 _KINDS = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra", "wedge": "prism"}
+_COUNTS = {
+    "off": rb"\A\s*\w*OFF\s+(\d+ \d+) \d",
+    "ply": rb"element \w+ (\d+)",
+    "vtk": rb"(?m)^(?:POINTS|CELLS) (\d+)",
+}
+_PLY_BODY = re.compile(rb"(?m)^end_header\r?$")
 
 
 def read_with_meshio(path: Path) -> RawMesh:
@@ -28,6 +34,7 @@ def read_with_meshio(path: Path) -> RawMesh:
     data = original = path.read_bytes()
     if not _is_binary_stl(data) and marked_encoding(data):
         data = re.sub(r"^<\?xml[^>]*>", "", decode(data, path)).encode()
+    data = _digestible(data, form)
     _check_complete(data, form, path)
     complaints = io.StringIO()
     with tempfile.TemporaryDirectory(prefix="pdemedian-") as folder:
@@ -41,10 +48,17 @@ def read_with_meshio(path: Path) -> RawMesh:
             raw = _raw_mesh(mesh)
         except Exception as error:  # meshio raises many kinds, often with no message
             cause = str(error) or f"not a {form.upper()} file that meshio can read"
-            raise InputError(f"{path}: truncated or damaged: {cause}") from None
+            raise InputError(f"{path}: truncated, damaged or not supported: {cause}") from None
     if complaint := " ".join(complaints.getvalue().split()):
         # It skips cells and arrays that it does not understand.
         raise InputError(f"{path}: meshio cannot read all of it: {complaint}")
+    faces = re.search(rb"element face (\d+)", data[:100_000]) if form == "ply" else None
+    if faces and int(faces[1]) != len(raw.element_dimensions()):
+        raise InputError(
+            f"{path}: truncated or damaged: it lacks some of its {int(faces[1])} faces"
+        )
+    if form != "stl" and data[-1:].isdigit() and data[-80:].isascii():
+        raw.notes.append("the last line has no line end: check that the file is not truncated")
     if path.suffix.lower() in SURFACE_SUFFIXES:
         _merge_equal_points(raw)
     return raw
@@ -57,14 +71,32 @@ def _is_binary_stl(data: bytes) -> bool:
 def _check_complete(data: bytes, form: str, path: Path) -> None:
     """meshio takes some cut files for whole, and waits for ever for the header of others."""
     fault = None
-    if form == "stl" and not _is_binary_stl(data) and b"endsolid" not in data[-1000:].lower():
+    claims = re.findall(_COUNTS[form], data[:100_000]) if form in _COUNTS else []
+    largest = max((float(count) for claim in claims for count in claim.split()), default=0)
+    if largest > len(data):
+        fault = f"its header claims {largest:,.0f} entries, more than it has bytes"
+    elif form == "stl" and not _is_binary_stl(data) and b"endsolid" not in data[-1000:].lower():
         fault = "it has neither the length that its header claims nor a closing 'endsolid'"
-    elif form == "off" and len(re.findall(rb"(?m)^[ \t]*[^#\s]", data)) < 3:
-        fault = "it ends in its header"
-    elif form == "ply" and not re.search(rb"(?m)^end_header\s", data):
-        fault = "it has no 'end_header'"
+    elif (form == "off" and not claims) or (form == "ply" and not _PLY_BODY.search(data)):
+        fault = "its header is incomplete"
     if fault:
         raise InputError(f"{path}: truncated or damaged: {fault}")
+    if form == "vtu" and data.partition(b"<AppendedData")[0].count(b"<Piece") > 1:
+        # meshio would keep the cells of the last piece alone.
+        raise InputError(f"{path}: has several pieces: merge them, with ParaView's Clean to Grid")
+
+
+def _digestible(data: bytes, form: str) -> bytes:
+    """The same mesh, without what meshio fails on or rounds."""
+    if form == "obj":
+        data = re.sub(rb"(?m)^[ \t]*v[nt]\s.*", b"", data)  # normals and texture coordinates
+        return re.sub(rb"(?m)^([ \t]*v(?:[ \t]+\S+){3})[ \t].*", rb"\1", data)  # colours
+    if form == "off":
+        return re.sub(rb"[ \t]+", b" ", re.sub(rb"#.*", b"", data)).lstrip()
+    if form == "ply" and b"format ascii" in data[:100]:
+        data = re.sub(rb"property float(?:32)? ", b"property double ", data)
+        return data.replace(b" vertex_index", b" vertex_indices")
+    return data
 
 
 def _block(cells: Any) -> Block:
@@ -86,7 +118,7 @@ def _raw_mesh(mesh: Any) -> RawMesh:
     blocks = [_block(cells) for cells in mesh.cells if len(cells.data)]
     raw = RawMesh(np.asarray(mesh.points, dtype=float), blocks)
     for name, values in mesh.point_data.items():
-        if not name.startswith(("gmsh:", "obj:")):
+        if not name.startswith("gmsh:"):
             raw.node_fields[name] = np.asarray(values, dtype=float)
     for name, parts in mesh.cell_data.items():
         if blocks and not name.startswith("obj:") and name != "facet_normals":

@@ -63,9 +63,7 @@ def make_mesh(
     raw = mesh_program(region.program(), unit_size, shape)
     kind = "triangle" if region.dimension == 2 else "tetra"
     cells = np.concatenate([block.nodes for block in raw.blocks if block.kind == kind])
-    used, nodes = np.unique(cells, return_inverse=True)
-    points = region.from_unit(raw.points[used, : len(region.lower)])
-    return checked_mesh(points, nodes.reshape(cells.shape), shape)
+    return checked_mesh(region.from_unit(raw.points[:, : len(region.lower)]), cells, shape)
 
 
 def checked_size(region: Region, size: float, name: str) -> float:

@@ -84,7 +84,8 @@ def _points_by_position(table: Table, dimension: int) -> Points:
         )
     rows = table.numbers(columns)
     if dimension == 1 and len(columns) == 2 and table.delimiter == ",":
-        if "".join(table.text(columns[1])).isdigit() and "." not in "".join(table.text(columns[0])):
+        before, after = ("".join(table.text(column)) for column in columns.tolist())
+        if after.isdigit() and "." not in before:
             raise InputError(
                 f"{table.name}, line {table.lines[0]}: {shown(','.join(table.cells[0]))} is "
                 "ambiguous: one number with a decimal comma, or a point and its weight. "
@@ -116,7 +117,7 @@ def _named_columns(table: Table, header: list[str], dimension: int) -> dict[str,
         if axis not in columns:
             raise InputError(
                 f"{table.name}: the header {shown(header)} has no column {axis}: points in "
-                f"{dimension}D need {_expected(dimension)}. If that line is a title, start it with #"
+                f"{dimension}D need {_expected(dimension)}. If it is a title, start it with #"
             )
     numeric = table.numeric_columns()
     for column in others:
@@ -125,7 +126,8 @@ def _named_columns(table: Table, header: list[str], dimension: int) -> dict[str,
         if not name and column > min(columns.values()) and filled.any():
             raise InputError(
                 f"{table.place(int(filled.argmax()), column)}: an entry with no name in the "
-                "header. Numbers with decimal commas need semicolons or tabs between them"
+                "header. Name every column, and put semicolons or tabs between numbers that "
+                "have decimal commas"
             )
         if name and numeric[column] and "weight" not in columns:
             _question_unused(table.name, name)

@@ -14,7 +14,7 @@ HeaderTest = Callable[[list[str]], bool]
 
 SAMPLED_ROWS = 200
 _QUOTED = re.compile(r'"[^"]*"')
-_ONLY_FIGURES = re.compile(r"[-+.,;|\seE0-9]*")
+_ONLY_FIGURES = re.compile(r"(?!\d+([-.])\d+\1\d+$)(?=.*\d)[-+.,;|\seE0-9]*")  # but not a date
 
 
 def cell_reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
@@ -83,7 +83,7 @@ def find_start(
         start = next((k for k, row in enumerate(rows) if any(map(NUMERAL.fullmatch, row))), 0)
     while start and (
         share_of_numbers(rows[start - 1]) >= 0.5
-        or _ONLY_FIGURES.fullmatch("".join(rows[start - 1]).replace("-", "x"))
+        or _ONLY_FIGURES.fullmatch(" ".join(rows[start - 1]).strip())
     ):
         start -= 1
     if start and (len(numeric) == 1 or sum(map(bool, rows[start - 1])) > 1):

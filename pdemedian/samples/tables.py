@@ -107,10 +107,15 @@ def read_table(path: FilePath, *, is_header: HeaderTest | None = None) -> Table:
     if header is None and is_header is not None:
         above = text.split("\n", line_numbers[start] - 1)[:-1]
         header = _header_in_comment(above, delimiter, is_header)
-    if header_row is None or is_header is None or not is_header(head[header_row]):
-        _warn_of_titles(head[: header_row or start * (header_row is None)], header, path)
+    if header_row is None:
+        _warn_of_titles(head[:start], None, path)
+    elif is_header is None or not is_header(head[header_row]):
+        _warn_of_titles(head[:header_row], header, path)
     cells, header = _same_width(cells[start:], header)
-    return Table(str(path), header, cells, line_numbers[start:], delimiter)
+    table = Table(str(path), header, cells, line_numbers[start:], delimiter)
+    if "#" in text and not table.numeric_columns()[0]:
+        _warn_of_commented_labels(text, table)
+    return table
 
 
 def _is_one_column(lines: Sequence[str], is_header: HeaderTest | None) -> bool:
@@ -187,6 +192,20 @@ def _warn_of_titles(titles: list[list[str]], header: list[str] | None, path: Fil
         if header is None or sum(map(bool, row)) >= sum(map(bool, header)):
             words = shown(" ".join(filter(None, row)))
             warnings.warn(f"{path}: {words} was skipped as a title", InputWarning, stacklevel=3)
+
+
+def _warn_of_commented_labels(text: str, table: Table) -> None:
+    """Among labelled rows, one such as `#1,3,4` may be meant as data."""
+    for comment in _COMMENT.finditer(text):
+        if re.fullmatch(rf"#\S.*[{table.delimiter}] *[-+.\d]*\d\s*", comment[0]):
+            line = text.count("\n", 0, comment.start()) + 1
+            warnings.warn(
+                f"{table.name}, line {line}: skipped as a comment; "
+                "put a label that starts with # in quotation marks",
+                InputWarning,
+                stacklevel=3,
+            )
+            return
 
 
 def _same_width(

@@ -1,0 +1,70 @@
+"""What can be learnt from the text of a `.geo` file without running it."""
+
+import re
+from pathlib import Path
+
+from pdemedian.text import decode, marked_encoding
+
+_STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//.*|/\*(?s:.*?)\*/')
+_NAMED_FILE = re.compile(r'(\b(?:Include|Merge|ShapeFromFile)[\s(]*")([^"\0\n]+)"')
+
+
+def named_files(path: Path) -> list[Path]:
+    """`path` and the files that it includes or merges by a literal name, directly or not."""
+    files = [path]
+    for file in files:
+        if _is_program(file):
+            for _, name in _NAMED_FILE.findall(_code(file)):
+                other = _beside(file, name)
+                if other is not None and not any(map(other.samefile, files)):
+                    files.append(other)
+    return files
+
+
+def variables(path: Path) -> list[str]:
+    """The names that the program assigns or tests for."""
+    code = "\n".join(map(_code, filter(_is_program, named_files(path))))
+    names = re.findall(r"(?<![\w.])([A-Za-z_]\w*+)\s*+=(?!=)", code)
+    return list(dict.fromkeys(names + re.findall(r"Exists\s*\(\s*(\w+)", code)))
+
+
+def runnable(path: Path, folder: Path) -> Path:
+    """`path`, or a copy in `folder` if gmsh would misread it or a program that it includes.
+
+    gmsh knows no byte-order marks, and silently drops a last line that has no line end.
+    """
+    programs = list(filter(_is_program, named_files(path)))
+    contents = map(Path.read_bytes, programs)
+    if all(data.endswith(b"\n") and not marked_encoding(data) for data in contents):
+        return path.absolute()
+    copies = {file.resolve(): folder / f"{k}-{file.name}" for k, file in enumerate(programs)}
+    for file in programs:
+
+        def moved(match: re.Match[str], file: Path = file) -> str:
+            other = _beside(file, match[2])
+            if other is None:
+                return match[0]
+            return f'{match[1]}{copies.get(other.resolve(), other.absolute())}"'
+
+        text = _NAMED_FILE.sub(moved, decode(file.read_bytes(), file))
+        copies[file.resolve()].write_text(text + "\n", encoding="utf-8")
+    return copies[path.resolve()]
+
+
+def _is_program(path: Path) -> bool:
+    return path.suffix.lower() == ".geo"
+
+
+def _beside(program: Path, name: str) -> Path | None:
+    file = program.parent / name.replace("\\", "/")
+    try:
+        return file if file.is_file() else None
+    except OSError:
+        return None
+
+
+def _code(path: Path) -> str:
+    """The text without comments, whose encoding then hardly matters."""
+    data = path.read_bytes()
+    text = data.decode(marked_encoding(data) or "utf-8", errors="replace").replace("\r", "\n")
+    return _STRING_OR_COMMENT.sub(r"\1", text)
