@@ -1,0 +1,108 @@
+"""`pdemedian grid`: a median on a grid, by Douglas–Rachford."""
+
+import argparse
+import math
+import warnings
+from pathlib import Path
+
+from pdemedian.cli import status
+from pdemedian.cli.output import add_output_arguments, draw_safely
+from pdemedian.cli.problem_file import ProblemSpec, problem_from_files, read_problem
+from pdemedian.cli.progress import Progress
+from pdemedian.errors import InputWarning
+from pdemedian.reference.convex_domain import grid_domain, off_the_mesh
+from pdemedian.reference.grid_solver import MAX_ITERATIONS, TOL
+from pdemedian.reference.on_grid import grid_median
+from pdemedian.results.folder import prepare_folder
+from pdemedian.results.saved import PICTURE, stamped, store
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path)
+    parser.add_argument("--weights", type=float, nargs="+")
+    parser.add_argument("--bright", action="store_true")
+    add_output_arguments(parser)
+    parser.add_argument(
+        "--resolution",
+        type=int,
+        metavar="CELLS",
+        help="along the longest side; default: the images' own, up to 256 in 2D and 48 in 3D",
+    )
+    parser.add_argument(
+        "--tol", type=float, default=TOL, help=f"relative width of the bracket; default: {TOL:g}"
+    )
+    parser.add_argument(
+        "--max-iterations",
+        type=int,
+        default=MAX_ITERATIONS,
+        metavar="K",
+        help=f"default: {MAX_ITERATIONS}",
+    )
+    parser.add_argument(
+        "--step", type=float, metavar="TAU", help="run the paper's iteration with this fixed step"
+    )
+    parser.add_argument(
+        "--relaxation",
+        type=float,
+        metavar="THETA",
+        help="between 0 and 2; default: 1 with --step, else 1.8",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    problem = (
+        read_problem(arguments.inputs[0])
+        if arguments.inputs[0].suffix == ".toml"
+        else problem_from_files(
+            arguments.inputs, weights=arguments.weights, bright=arguments.bright
+        )
+    )
+    assert problem.mesh is not None
+    warn_of_solver_table(problem)
+    box, inside = grid_domain(problem.mesh)
+    on_mesh = any(entry.kind in ("field", "group") for entry in problem.entries)
+    mesh = problem.mesh.build() if on_mesh else None
+    samples = off_the_mesh(problem.samples(mesh, len(box) // 2), mesh)
+    inputs = problem.input_hashes()
+    prepare_folder(arguments.output, overwrite=arguments.overwrite)
+
+    progress = Progress(enabled=not arguments.quiet)
+    try:
+        found = grid_median(
+            samples,
+            problem.weights,
+            box=box,
+            inside=inside,
+            resolution=arguments.resolution,
+            tol=arguments.tol,
+            max_iterations=arguments.max_iterations,
+            step=arguments.step,
+            relaxation=arguments.relaxation,
+            callback=lambda iteration, gap: progress.update("grid", iteration, gap, arguments.tol),
+        )
+    finally:
+        progress.close()
+    summary = {**found.summary, "names": problem.names, "inputs": inputs}
+    result = stamped("grid", summary, found.fields)
+    store(result, arguments.output, overwrite=arguments.overwrite)
+    print(
+        f"{'converged' if summary['converged'] else 'NOT CONVERGED'} after "
+        f"{summary['iterations']} iterations: the least dispersion on the "
+        f"{' × '.join(map(str, summary['shape']))} grid lies between "
+        f"{summary['lower_bound']:.8g} and {summary['upper_bound']:.8g} (gap {summary['gap']:.1e})"
+    )
+    if not arguments.no_plot:
+        from pdemedian.plots.grid import draw
+
+        draw_safely(lambda: draw(result, arguments.output / PICTURE))
+    return status.CONVERGED if summary["converged"] else status.NOT_CONVERGED
+
+
+def warn_of_solver_table(problem: ProblemSpec) -> None:
+    if problem.solver and problem.solver != {"p": math.inf}:
+        warnings.warn(
+            f"[solver] ({', '.join(problem.solver)}) is not used: this command solves the problem "
+            "with p = inf and eps = 0, and takes its options from the command line",
+            InputWarning,
+            stacklevel=2,
+        )

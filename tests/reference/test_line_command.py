@@ -1,0 +1,100 @@
+import csv
+
+import pytest
+
+from pdemedian.cli.main import main
+from pdemedian.results.saved import load
+
+# The distribution functions are (½, 1, 1), (0, ½, 1) and (0, 0, 1): the second is the median.
+STATIONS = (
+    "id;Station;Note;early;noon;late\r\n"
+    "500;=Oak   ; ;4;4;0\r\n"
+    "507;Closed ;A;0;0;0\r\n"
+    "512;Elm    ; ;0;1;1\r\n"
+    "530;Ash    ; ;0;0;9\r\n"
+)
+
+
+@pytest.fixture
+def line(tmp_path):
+    def run(text, *options):
+        (tmp_path / "table.csv").write_text(text, newline="")
+        words = [str(tmp_path / "table.csv"), "-o", str(tmp_path / "out"), "--no-plot", *options]
+        return load(tmp_path / "out") if main(["line", *words]) == 0 else None
+
+    return run
+
+
+def rows_of(path):
+    with path.open(newline="") as stream:
+        return list(csv.reader(stream))[1:]
+
+
+def test_labels_and_empty_rows_are_left_out_and_reported(line, tmp_path, capsys):
+    summary = line(STATIONS, "--quiet").summary
+    said = capsys.readouterr().err
+    assert summary["distances"] == [1, 0, 0.5]
+    assert summary["dispersion"] == pytest.approx(0.5)
+    assert "labels, not data: 'id', 'Station', 'Note'" in said
+    assert "skipped line 3 ('Closed')" in said
+    assert rows_of(tmp_path / "out/median.csv") == [["1.0", "1.0", "0.5"], ["2.0", "2.0", "0.5"]]
+    assert [row[0] for row in rows_of(tmp_path / "out/distances.csv")] == ["'=Oak", "Elm", "Ash"]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "dispersion"),
+    [
+        (STATIONS, "--first 2", 0.5),
+        (STATIONS, "--weights 6 1 1", (1 + 1.5) / 8),
+        (STATIONS, "--positions 0 10 11", (5 + 0.5 + 0.5) / 3),
+        (STATIONS, "--positions 0 1", 0.25),
+        (STATIONS + "Total;;;4;5;10\r\n", "", 0.5),
+        ("name,a,b\nA,1,0\nB,0,1\n", "--edges 0 1 5", (3 - 0.5) / 2),
+        ("name,0,10,30\nA,1,0,0\nB,0,0,1\n", "--first-row positions", 15),
+        ("name,0,10,30+\nA,1,0,0\nB,0,0,1\n", "--first-row names", 1),
+        ("0,1,3\n0,0,1\n", "--first-row sample", 0.125),
+        ("id,a,b\n7,1,0\n9,0,1\n", "--columns a 3", 0.5),
+        ("name,weight,a,b\nA,3,1,0\nnone,9,0,0\nB,1,0,1\n", "--weight-column weight", 0.25),
+        ("A,-1,1\nB,3\nC,3,5,4\n", "--observations rows", (3 + 1) / 3),
+        ("A,B,C\n-1,3,3\n1,,5\n,,4\n", "--observations columns", (3 + 1) / 3),
+    ],
+)
+def test_layouts_give_values_worked_by_hand(line, text, options, dispersion):
+    assert line(text, *options.split()).summary["dispersion"] == pytest.approx(dispersion)
+
+
+def test_the_selection_and_theta_reach_the_solver(line):
+    result = line("name,a,b\nA,1,0\nB,0,1\n", "--selection", "horizontal", "--theta", "0.25")
+    assert result.points.tolist() == [0.25, 0.25]
+
+
+def test_a_doubtful_row_of_totals_is_pointed_out(line, capsys):
+    assert len(line(STATIONS + ";Total;;4;5;99\r\n").weights) == 4
+    assert "looks like a row of totals" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("name,0,10,30\nA,1,0,0\nB,0,0,1\n", "", "may be a header or a sample"),
+        ("id,a,b\n7,1,0\n9,0,1\n", "", "'id' looks like a label"),
+        ("name,Date,a,b\nA,43835,1,0\nB,43836,0,1\n", "", "'Date' looks like a label"),
+        (",a,b\n0,1,0\n1,0,1\n", "", "it has no name"),
+        ("1,5,0\n2,0,1\n3,2,2\n", "", "a count of the rows"),
+        ("n,a,b,c\nA,1,2,3\nB,0,1,1\nC,4,4,8\n", "", "the total of the other columns"),
+        ("n,a,b,c,d\nA,1,x,3,1\nB,0,y,1,1\n", "", "both sides of 'b'"),
+        (STATIONS.replace("0;1;1", "0;n/a;1"), "", "line 4, column 5 ('noon')"),
+        (STATIONS.replace("0;1;1", "0;1"), "", "a number is missing"),
+        (STATIONS.replace("0;1;1", "0;-1;1"), "", "negative"),
+        ("name,a,b\nA,0,0\n", "", "no sample has any mass"),
+        (STATIONS, "--first 4", "3 samples have mass"),
+        (STATIONS, "--weights 1 1 1 1", "4 weights were given for 3 samples"),
+        (STATIONS, "--edges 0 1 2", "needs 4 numbers"),
+        (STATIONS, "--positions 2 1 3", "increase"),
+        (STATIONS, "--edges 0 1 --observations rows", "only one of"),
+        (STATIONS, "--columns erly late", "did you mean 'early'"),
+    ],
+)
+def test_doubtful_tables_are_refused_by_cause(line, capsys, text, options, cause):
+    assert line(text, *options.split()) is None
+    assert cause in capsys.readouterr().err
