@@ -55,7 +55,8 @@ def mesh_geo_file(path: Path, size: float | None, parameters: Mapping[str, float
             raise InputError(f"{path}: unknown parameter {shown(key)}; {choices(key, known)}")
         values[key] = float(finite_numbers([value], 1, f"{path}: the parameter {key}")[0])
     with tempfile.TemporaryDirectory(prefix="pdemedian-") as folder:
-        return _run(runnable(path, Path(folder)), Path(folder), size, values, str(path))
+        file = runnable(path, Path(folder), resized=size is not None)
+        return _run(file, Path(folder), size, values, str(path))
 
 
 def _run(

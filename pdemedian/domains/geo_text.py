@@ -6,6 +6,7 @@ from pathlib import Path
 from pdemedian.text import decode, marked_encoding
 
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//.*|/\*(?s:.*?)\*/')
+_LAYERS = re.compile(r"\b(?:Layers\s*\{[^;]*\}|Recombine)\s*;")
 _NAMED_FILE = re.compile(r'(\b(?:Include|Merge|ShapeFromFile)[\s(]*")([^"\0\n]+)"')
 
 
@@ -28,14 +29,16 @@ def variables(path: Path) -> list[str]:
     return list(dict.fromkeys(names + re.findall(r"Exists\s*\(\s*(\w+)", code)))
 
 
-def runnable(path: Path, folder: Path) -> Path:
+def runnable(path: Path, folder: Path, *, resized: bool) -> Path:
     """`path`, or a copy in `folder` if gmsh would misread it or a program that it includes.
 
-    gmsh knows no byte-order marks, and silently drops a last line that has no line end.
+    gmsh knows no byte-order marks, and silently drops a last line that has no line end. It also
+    keeps the layers of an extrusion at any size, so they are taken out if the mesh is `resized`.
     """
     programs = list(filter(_is_program, named_files(path)))
     contents = map(Path.read_bytes, programs)
-    if all(data.endswith(b"\n") and not marked_encoding(data) for data in contents):
+    layered = resized and any(_LAYERS.search(_code(file)) for file in programs)
+    if not layered and all(data.endswith(b"\n") and not marked_encoding(data) for data in contents):
         return path.absolute()
     copies = {file.resolve(): folder / f"{k}-{file.name}" for k, file in enumerate(programs)}
     for file in programs:
@@ -47,6 +50,7 @@ def runnable(path: Path, folder: Path) -> Path:
             return f'{match[1]}{copies.get(other.resolve(), other.absolute())}"'
 
         text = _NAMED_FILE.sub(moved, decode(file.read_bytes(), file))
+        text = _LAYERS.sub("", text) if layered else text
         copies[file.resolve()].write_text(text + "\n", encoding="utf-8")
     return copies[path.resolve()]
 

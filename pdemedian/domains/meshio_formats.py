@@ -10,35 +10,26 @@ from typing import Any
 
 import numpy as np
 
+from pdemedian.domains.meshio_guards import check_nothing_lost, digestible
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawMesh
 from pdemedian.domains.simplices import distinct_rows
 from pdemedian.errors import InputError
-from pdemedian.text import decode, marked_encoding
 
 SURFACE_SUFFIXES = (".stl", ".obj", ".off", ".ply")
 MESHIO_SUFFIXES = (".vtu", ".vtk", *SURFACE_SUFFIXES)
 
 _KINDS = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra", "wedge": "prism"}
-_COUNTS = {
-    "off": rb"\A\s*\w*OFF\s+(\d+ \d+) \d",
-    "ply": rb"element \w+ (\d+)",
-    "vtk": rb"(?m)^(?:POINTS|CELLS) (\d+)",
-}
-_PLY_BODY = re.compile(rb"(?m)^end_header\r?$")
 
 
 def read_with_meshio(path: Path) -> RawMesh:
     import meshio
 
     form = path.suffix.lower()[1:]
-    data = original = path.read_bytes()
-    if not _is_binary_stl(data) and marked_encoding(data):
-        data = re.sub(r"^<\?xml[^>]*>", "", decode(data, path)).encode()
-    data = _digestible(data, form)
-    _check_complete(data, form, path)
+    original = path.read_bytes()
+    data = digestible(original, form, path)
     complaints = io.StringIO()
     with tempfile.TemporaryDirectory(prefix="pdemedian-") as folder:
-        readable = path if data is original else Path(folder) / path.name
+        readable = path if data == original else Path(folder) / path.name
         if readable != path:
             readable.write_bytes(data)
         try:
@@ -52,51 +43,10 @@ def read_with_meshio(path: Path) -> RawMesh:
     if complaint := " ".join(complaints.getvalue().split()):
         # It skips cells and arrays that it does not understand.
         raise InputError(f"{path}: meshio cannot read all of it: {complaint}")
-    faces = re.search(rb"element face (\d+)", data[:100_000]) if form == "ply" else None
-    if faces and int(faces[1]) != len(raw.element_dimensions()):
-        raise InputError(
-            f"{path}: truncated or damaged: it lacks some of its {int(faces[1])} faces"
-        )
-    if form != "stl" and data[-1:].isdigit() and data[-80:].isascii():
-        raw.notes.append("the last line has no line end: check that the file is not truncated")
+    raw.notes += check_nothing_lost(data, form, len(raw.element_dimensions()), path)
     if path.suffix.lower() in SURFACE_SUFFIXES:
         _merge_equal_points(raw)
     return raw
-
-
-def _is_binary_stl(data: bytes) -> bool:
-    return len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
-
-
-def _check_complete(data: bytes, form: str, path: Path) -> None:
-    """meshio takes some cut files for whole, and waits for ever for the header of others."""
-    fault = None
-    claims = re.findall(_COUNTS[form], data[:100_000]) if form in _COUNTS else []
-    largest = max((float(count) for claim in claims for count in claim.split()), default=0)
-    if largest > len(data):
-        fault = f"its header claims {largest:,.0f} entries, more than it has bytes"
-    elif form == "stl" and not _is_binary_stl(data) and b"endsolid" not in data[-1000:].lower():
-        fault = "it has neither the length that its header claims nor a closing 'endsolid'"
-    elif (form == "off" and not claims) or (form == "ply" and not _PLY_BODY.search(data)):
-        fault = "its header is incomplete"
-    if fault:
-        raise InputError(f"{path}: truncated or damaged: {fault}")
-    if form == "vtu" and data.partition(b"<AppendedData")[0].count(b"<Piece") > 1:
-        # meshio would keep the cells of the last piece alone.
-        raise InputError(f"{path}: has several pieces: merge them, with ParaView's Clean to Grid")
-
-
-def _digestible(data: bytes, form: str) -> bytes:
-    """The same mesh, without what meshio fails on or rounds."""
-    if form == "obj":
-        data = re.sub(rb"(?m)^[ \t]*v[nt]\s.*", b"", data)  # normals and texture coordinates
-        return re.sub(rb"(?m)^([ \t]*v(?:[ \t]+\S+){3})[ \t].*", rb"\1", data)  # colours
-    if form == "off":
-        return re.sub(rb"[ \t]+", b" ", re.sub(rb"#.*", b"", data)).lstrip()
-    if form == "ply" and b"format ascii" in data[:100]:
-        data = re.sub(rb"property float(?:32)? ", b"property double ", data)
-        return data.replace(b" vertex_index", b" vertex_indices")
-    return data
 
 
 def _block(cells: Any) -> Block:

@@ -32,6 +32,7 @@ _COMMENT = re.compile(
 )
 _COMMENT_AFTER_NUMBERS = re.compile(r"^([-+.,;\t eE0-9]*[0-9][ \t]++)# .*", re.MULTILINE)
 _DECLARED_DELIMITER = re.compile(r'"?sep=([,;|\t ])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_UNIT = re.compile(r"[(\[].*[)\]]")  # as in "x (m) y (m)", where it is no column of its own
 _HAS_CONTENT = re.compile(r'[^\s,;|"]')
 
 
@@ -92,7 +93,7 @@ def read_table(path: FilePath, *, is_header: HeaderTest | None = None) -> Table:
         if not filled:
             raise InputError(f"{path}: the table is empty")
         delimiter = declared[1] if declared else find_delimiter(filled)
-        if delimiter == "," and not declared and _is_one_column(filled, is_header):
+        if delimiter == "," and not declared and _is_one_column(filled, is_header, path):
             delimiter = " "
         cells, line_numbers = _split(lines, delimiter, path)
     except csv.Error as error:
@@ -101,12 +102,14 @@ def read_table(path: FilePath, *, is_header: HeaderTest | None = None) -> Table:
     head = cells[:SAMPLED_ROWS].tolist()
     tail = cells[len(cells) // 2 :][-SAMPLED_ROWS:].tolist()
     header_row, start = find_start(head, number_columns(tail), is_header)
-    if start == len(cells):
-        raise InputError(f"{path}: the table is empty: it has a header but no data")
+    if start == len(cells) or (len(cells) == 1 and not re.search(r"\d", "".join(head[0]))):
+        raise InputError(f"{path}: the table is empty: it has no row of numbers")
     header = None if header_row is None else head[header_row]
     if header is None and is_header is not None:
         above = text.split("\n", line_numbers[start] - 1)[:-1]
         header = _header_in_comment(above, delimiter, is_header)
+    if header is not None and delimiter == " ":
+        header = [name for name in header if not _UNIT.fullmatch(name)]
     if header_row is None:
         _warn_of_titles(head[:start], None, path)
     elif is_header is None or not is_header(head[header_row]):
@@ -118,14 +121,19 @@ def read_table(path: FilePath, *, is_header: HeaderTest | None = None) -> Table:
     return table
 
 
-def _is_one_column(lines: Sequence[str], is_header: HeaderTest | None) -> bool:
-    """Under a header of one name, 0,5 is one number."""
-    return (
-        is_header is not None
-        and lines[0].strip().isalpha()
-        and is_header([lines[0].strip()])
-        and all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?\s*", line) for line in lines[1:SAMPLED_ROWS])
-    )
+def _is_one_column(lines: Sequence[str], is_header: HeaderTest | None, path: FilePath) -> bool:
+    """Under a header of one name, 0,5 is one number; under a title it is two."""
+    name, rows = lines[0].strip(), lines[1:SAMPLED_ROWS]
+    if "," in name or not name[0].isalpha():
+        return False
+    if not all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?\s*", row) for row in rows):
+        return False
+    if is_header is None:
+        raise InputError(
+            f"{path}: the table is ambiguous: {shown(name)} may name one column with decimal "
+            "commas, or be a title above two. Write decimal points, or name both columns"
+        )
+    return is_header([name])
 
 
 def _split(lines: list[str], delimiter: str, path: FilePath) -> tuple[NDArray[Any], Ints]:
@@ -136,6 +144,7 @@ def _split(lines: list[str], delimiter: str, path: FilePath) -> tuple[NDArray[An
     line_numbers = np.arange(1, len(lines) + 1)
     if len(rows) != len(lines):
         line_numbers = _lines_of_quoted_rows(lines, delimiter, path)
+        rows = list(map(tuple, cell_reader((f"{line} " for line in lines), delimiter)))
     filled = np.fromiter(map(bool, map(str.strip, map("".join, rows))), bool, len(rows))
     rows = list(compress(rows, filled.tolist()))
     if not rows:

@@ -208,6 +208,45 @@ def test_surface_formats(file, options, tmp_path):
     assert total_measure(mesh) == pytest.approx(1.5 + 3**0.5 / 2)
 
 
+@pytest.mark.parametrize("suffix", [".stl", ".ply", ".obj", ".off"])
+def test_surface_text_saved_on_windows(suffix, tmp_path):
+    options = {"binary": False} if suffix in (".stl", ".ply") else {}
+    path = with_meshio(tmp_path / f"a{suffix}", options=options)
+    text = path.read_text().replace("meshio", "Müller").replace("\n", " \r\n") + "\r\n"
+    for encoding in ("cp1252", "utf-16"):
+        mesh = read_mesh(written(path, text.encode(encoding)))
+        np.testing.assert_array_equal(mesh.points[mesh.cells], SQUARE[HALVES, :2])
+
+
+@pytest.mark.parametrize(("suffix", "compressor"), [(".vtu", 0), (".vtu", 1), (".vtk", None)])
+def test_what_vtk_itself_writes(suffix, compressor, tmp_path):
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
+
+    reader = vtkXMLUnstructuredGridReader()
+    cells = [("VTK_LAGRANGE_TRIANGLE", HALVES)]
+    reader.SetFileName(str(with_meshio(tmp_path / "source.vtu", cells=cells)))
+    reader.Update()
+    for name, kind in (("small", np.uint8), ("region", np.int32)):
+        array = numpy_to_vtk(np.array([3, 200], dtype=kind), deep=True)
+        array.SetName(name)
+        reader.GetOutput().GetCellData().AddArray(array)
+    if suffix == ".vtu":
+        writer = vtkXMLUnstructuredGridWriter()
+        writer.EncodeAppendedDataOff()
+        writer.SetCompressorType(compressor)
+    else:
+        writer = vtkUnstructuredGridWriter()
+        writer.SetFileTypeToBinary()
+    writer.SetInputData(reader.GetOutput())
+    writer.SetFileName(str(tmp_path / f"a{suffix}"))
+    writer.Write()
+    mesh = read_mesh(tmp_path / f"a{suffix}")
+    np.testing.assert_array_equal(mesh.points[mesh.cells], SQUARE[HALVES, :2])
+    assert mesh.cell_fields["small"].tolist() == mesh.cell_fields["region"].tolist() == [3, 200]
+
+
 def test_obj_with_normals_colours_and_a_seam(tmp_path):
     corners = "".join(f"v {x} {y} {z} 1 0 0\n" for x, y, z in SQUARE[HALVES.ravel()])
     text = corners + "vn 0 0 1\nvt 0 0\nf 1/1/1 2/1/1 3/1/1\nf 4/1/1 5/1/1 6/1/1\n"

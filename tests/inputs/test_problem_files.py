@@ -74,6 +74,14 @@ def test_every_input_is_hashed(data):
     assert set(hashes.values()) == {hashlib.sha256(f.read_bytes()).hexdigest() for f in files}
 
 
+def test_files_that_a_geometry_includes_are_hashed(data):
+    written(data / "a.geo", 'Include "b.geo";\n// Include "table.csv";\n')
+    written(data / "b.geo", 'Merge "square.msh";\nInclude "a.geo";\n')
+    path = written(data.parent / "p.toml", 'case = "c"\n[mesh]\nfile = "data/a.geo"')
+    names = {str(path), "data/a.geo", "data/b.geo", "data/square.msh"}
+    assert read_problem(path).input_hashes().keys() == names
+
+
 def test_escaped_letter_in_a_path(data):
     (data / "new.npy").rename(data / "é.npy")
     path = written(data / "p.toml", '[[samples]]\nimage = "\\u00e9.npy"')

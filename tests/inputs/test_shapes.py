@@ -119,6 +119,17 @@ def test_size_replaces_the_sizes_of_a_geometry(own_sizes, tmp_path):
     assert total_measure(mesh, group_sample(mesh, "left").values > 0) == pytest.approx(1)
 
 
+def test_size_replaces_extruded_layers(tmp_path):
+    program = """Point(1) = {0, 0, 0};
+    Extrude {1, 0, 0} { Point{1}; Layers{2}; }
+    Extrude {0, 1, 0} { Curve{1}; Layers{2}; Recombine; }
+    Extrude {0, 0, 1} { Surface{5}; Layers{2}; Recombine; }
+    """
+    mesh = read_mesh(written(tmp_path / "a.geo", program), size=0.15)
+    assert total_measure(mesh) == pytest.approx(1)
+    assert len(mesh.cells) == pytest.approx(5 / 0.15**3, rel=0.5)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_geometry_saved_on_windows(encoding, tmp_path):
     written(tmp_path / "squares.geo", TWO_SQUARES.strip())

@@ -30,6 +30,7 @@ DIALECTS = {
     "old mac": CLEAN.replace("\n", "\r"),
     "no header": CLEAN.partition("\n")[2],
     "other order": "Weight, Y (m), X (m)\n2, -1.25, 0.5\n1500, 0.125, 3\n",
+    "units between spaces": "x [m] y [m] weight\n0.5 -1.25 2\n3 0.125 1500\n",
     "title": "Survey of May 2024\n\n" + CLEAN,
     "padded title": "Survey;2024;\n;;\n" + CLEAN.replace(",", ";"),
     "declared delimiter": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -114,6 +115,16 @@ def test_comma_on_the_line_is_settled_by_the_header(tmp_path):
         read_points(written(path, "0,5\n1,25\n"), 1)
     assert read_points(written(path, "x\n0,5\n1,25\n"), 1).coordinates.tolist() == [[0.5], [1.25]]
     assert read_points(written(path, "x,weight\n0,5\n1,25\n"), 1).weights.tolist() == [5, 25]
+
+
+def test_one_name_above_commas_is_ambiguous(tmp_path):
+    with pytest.raises(InputError, match="'height' may name one column"):
+        read_table(written(tmp_path / "t.csv", "height\n1,75\n1,8\n"))
+
+
+def test_label_may_run_over_a_line_end(tmp_path):
+    table = read_table(written(tmp_path / "t.csv", '"Acton\nTown",1,2\nBank,3,4\n'))
+    assert table.text(0) == ["Acton Town", "Bank"]
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".txt"])
