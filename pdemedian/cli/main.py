@@ -6,6 +6,7 @@ the chosen one is imported, so that those which need no DOLFINx or MPI run witho
 
 import argparse
 import importlib
+import io
 import os
 import sys
 import traceback
@@ -27,7 +28,7 @@ _COMMANDS = {
     "mesh": "build or check a mesh",
     "info": "describe this installation, or a saved result",
 }
-_PARALLEL_COMMANDS = {"solve", "study", "compare"}
+_PARALLEL_COMMANDS = {"solve", "study", "compare", "info"}
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _STACK = {"dolfinx", "petsc4py", "mpi4py", "ufl", "basix", "ffcx"}
 
@@ -37,12 +38,14 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see '{self.prog} --help')")
 
     def print_help(self, file: Any = None) -> None:
-        if _is_first_rank():
+        if is_first_rank():
             super().print_help(file)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # job logs may have an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
@@ -75,7 +78,7 @@ def _dispatch(words: list[str]) -> int:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(words)
-    if arguments.command not in _PARALLEL_COMMANDS and not _is_first_rank():
+    if arguments.command not in _PARALLEL_COMMANDS and not is_first_rank():
         return status.CONVERGED  # under mpiexec, one rank does a serial command's work
     return arguments.run(arguments)
 
@@ -86,7 +89,7 @@ def _running_world() -> Any:
     return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
 
 
-def _is_first_rank() -> bool:
+def is_first_rank() -> bool:
     world = _running_world()
     if world is not None:
         return world.rank == 0
@@ -94,7 +97,7 @@ def _is_first_rank() -> bool:
 
 
 def _tell(message: str) -> None:
-    if _is_first_rank():
+    if is_first_rank():
         print(f"pdemedian: {message}", file=sys.stderr, flush=True)
 
 

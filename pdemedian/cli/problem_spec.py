@@ -36,6 +36,8 @@ class SampleSpec:
     file: Path | None = None  # another mesh file, which holds the field
 
     def load(self, mesh: MeshData | None, dimension: int) -> Sample:
+        if self.kind == "built-in":
+            return self.value
         if self.kind == "image":
             image = self.image()
             if image.values.ndim != dimension:

@@ -1,5 +1,6 @@
 """Output folders: checked before the work starts, and never left half-written."""
 
+import glob
 import os
 import tempfile
 import uuid
@@ -10,6 +11,7 @@ from pathlib import Path
 from pdemedian.errors import InputError
 
 SUMMARY = "summary.json"
+CHECKPOINT = "checkpoint.bin"
 
 
 def prepare_folder(folder: Path, *, overwrite: bool, protected: Iterable[str] = (SUMMARY,)) -> None:
@@ -35,6 +37,12 @@ def prepare_folder(folder: Path, *, overwrite: bool, protected: Iterable[str] = 
 def partial_name(path: Path) -> Path:
     """A hidden, unique name beside `path`, with its suffix so that writers know the format."""
     return path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+
+
+def remove_partials(path: Path) -> None:
+    """Delete what a killed job left unfinished for `path`."""
+    for partial in path.parent.glob(f".partial-*-{glob.escape(path.name)}"):
+        partial.unlink(missing_ok=True)
 
 
 def commit(partial: Path, path: Path) -> None:

@@ -1,10 +1,12 @@
 """`summary.json`: strict JSON with a format version."""
 
+import importlib.metadata
 import json
 import math
 import platform
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,14 @@ from pdemedian.version import __version__
 
 FORMAT = 1
 
-_LIBRARIES = ("numpy", "scipy", "numba", "ot", "gmsh", "dolfinx", "petsc4py", "mpi4py")
+_LIBRARIES = ("numpy", "scipy", "numba", "ot", "dolfinx", "petsc4py", "mpi4py")
 
 
 def versions() -> dict[str, str]:
     """The versions of the package, of Python and of the numerical libraries that are loaded."""
     loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if sys.modules.get(name)}
+    with suppress(importlib.metadata.PackageNotFoundError):  # gmsh runs in a process of its own
+        loaded["gmsh"] = importlib.metadata.version("gmsh")
     return {"pdemedian": __version__, "python": platform.python_version(), **loaded}
 
 

@@ -1,0 +1,65 @@
+"""`pdemedian info`: what is installed, or what a saved result holds."""
+
+import argparse
+import importlib.metadata
+import shutil
+import sysconfig
+from pathlib import Path
+
+from pdemedian.cli import status
+from pdemedian.cli.main import is_first_rank
+from pdemedian.cli.report import describe
+from pdemedian.results.saved import load
+from pdemedian.results.summary import to_json, versions
+from pdemedian.studies.cases import CASES
+
+_PACKAGES = ("numpy", "scipy", "numba", "meshio", "pillow", "matplotlib", "pot")
+_SOLVERS = ("mumps", "superlu_dist", "hypre")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, nargs="?", help="the output folder of a run")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.folder is not None:
+        summary = load(arguments.folder).summary
+        if is_first_rank():
+            print(describe(summary) if summary["kind"] == "mesh" else to_json(summary))
+        return status.CONVERGED
+    compiler = (sysconfig.get_config_var("CC") or "cc").split()[0]
+    facts = {
+        **versions(),
+        **{name: _installed(name) for name in _PACKAGES},
+        **_finite_element_stack(),
+        "C compiler": shutil.which(compiler) or f"{compiler} is missing, and DOLFINx needs it",
+        "cases": ", ".join(CASES),
+    }
+    if is_first_rank():
+        print("\n".join(f"{name:<15}{value}" for name, value in facts.items()))
+    return status.CONVERGED
+
+
+def _installed(name: str) -> str:
+    try:
+        return importlib.metadata.version(name)
+    except importlib.metadata.PackageNotFoundError:
+        return "missing"
+
+
+def _finite_element_stack() -> dict[str, str]:
+    try:
+        # isort: split
+        import dolfinx
+        from mpi4py import MPI
+        from petsc4py import PETSc
+    except (ImportError, RuntimeError) as error:
+        return {"dolfinx": f"missing ({error}): solve, study and compare cannot run"}
+    found = [name for name in _SOLVERS if PETSc.Sys.hasExternalPackage(name)]
+    return {
+        "dolfinx": dolfinx.__version__,
+        "PETSc": "{}.{}.{}".format(*PETSc.Sys.getVersion())
+        + f", {PETSc.ScalarType.__name__}, with {', '.join(found) or 'no external solver'}",
+        "MPI": "{} {}.{}.{}".format(MPI.get_vendor()[0], *MPI.get_vendor()[1]),
+        "ranks": str(MPI.COMM_WORLD.size),
+    }

@@ -1,0 +1,112 @@
+"""`pdemedian solve`: a median on a mesh."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from mpi4py import MPI
+
+from pdemedian.cli import status
+from pdemedian.cli.output import add_output_arguments, draw_safely
+from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
+from pdemedian.cli.progress import Progress
+from pdemedian.cli.report import describe
+from pdemedian.cli.solver_options import Supervisor, add_solver_arguments, solver_options
+from pdemedian.errors import InputError
+from pdemedian.fem.api import mesh_and_samples
+from pdemedian.fem.result import store_mesh_result
+from pdemedian.fem.run import Run, Supervision, guarded
+from pdemedian.fem.settings import DEFAULT_TOL, Settings, make_schedule
+from pdemedian.parallel import on_root, together
+from pdemedian.results.folder import CHECKPOINT, SUMMARY, prepare_folder
+from pdemedian.results.saved import PICTURE, SavedResult
+from pdemedian.results.summary import read_record
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    parser.add_argument("--size", type=float, metavar="H", help="of the cells of a shape or .geo")
+    add_output_arguments(parser)
+    add_solver_arguments(parser, DEFAULT_TOL)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    comm, folder = MPI.COMM_WORLD, arguments.output
+    progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
+    supervisor = Supervisor(progress, arguments.walltime)
+    with supervisor.listening(), guarded(comm) as stack:
+        problem = on_root(
+            comm,
+            lambda: problem_from_arguments(
+                arguments, mesh_file=arguments.mesh, size=arguments.size
+            ),
+        )
+        assert problem.mesh is not None
+        options = solver_options(arguments, problem.solver)
+        schedule = make_schedule(options.pop("p", float("inf")), options.pop("eps", None))
+        settings = Settings(**options)
+        settings.check(schedule)
+        on_root(comm, lambda: _prepare(arguments))
+        origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
+        origin |= {"mesh": problem.mesh.describe(), "case": problem.case}
+
+        mesh, samples = mesh_and_samples(comm, problem.mesh.build, problem.samples)
+        supervision = Supervision(
+            callback=supervisor,
+            checkpoint=folder / CHECKPOINT,
+            checkpoint_interval=arguments.checkpoint_interval,
+            resume=arguments.resume,
+            overwrite=arguments.overwrite,
+        )
+        solve = Run(stack, mesh, samples, problem.weights, schedule, settings, supervision)
+        choice = solve.choice
+        progress.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
+        if solve.resumed:
+            progress.say(f"going on from {supervision.checkpoint}")
+        for _ in solve.stages():
+            progress.close()
+        result = solve.result()
+        result.summary |= origin
+        stack.close()  # frees the factorisation before the fields are gathered
+
+        saved = result.gather()
+        reason = max(comm.allgather(supervisor.reason))
+        with together(comm):
+            if saved is not None:
+                _store(saved, folder, overwrite=arguments.overwrite or solve.resumed)
+                print(describe(saved.summary))
+                if saved.summary["status"] == "interrupted":
+                    print(f"stopped by {reason}: run the same command with --resume to go on")
+                elif not arguments.no_plot:
+                    draw_safely(lambda: _draw(saved, folder))
+                print(f"saved in {folder}", flush=True)
+    return status.CONVERGED if result.converged else status.NOT_CONVERGED
+
+
+def _prepare(arguments: argparse.Namespace) -> None:
+    """A result may be replaced under --resume only if its checkpoint can vouch for the problem."""
+    folder = arguments.output
+    resuming = arguments.resume and (folder / CHECKPOINT).exists()
+    if (folder / CHECKPOINT).exists() and not (resuming or arguments.overwrite):
+        finished = (folder / SUMMARY).exists() and read_record(folder / SUMMARY).get("converged")
+        if not finished:
+            raise InputError(
+                f"{folder} holds an unfinished run: pass --resume to go on with it, "
+                "or --overwrite to start afresh"
+            )
+    prepare_folder(folder, overwrite=resuming or arguments.overwrite)
+
+
+def _store(saved: SavedResult, folder: Path, *, overwrite: bool) -> None:
+    try:
+        store_mesh_result(saved, folder, overwrite=overwrite)
+    except InputError as error:  # the disk filled up, or another job took the folder meanwhile
+        rescue = Path(tempfile.mkdtemp(prefix="pdemedian-result-"))
+        store_mesh_result(saved, rescue, overwrite=False)
+        raise InputError(f"{error}. The result is saved in {rescue} instead") from None
+
+
+def _draw(saved: SavedResult, folder: Path) -> None:
+    from pdemedian.plots.mesh import draw
+
+    draw(saved, folder / PICTURE)

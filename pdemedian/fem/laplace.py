@@ -1,0 +1,45 @@
+"""Solves with the fixed P1 Laplacian A under the no-flux condition, or with A + c m."""
+
+import numpy as np
+
+from pdemedian.arrays import Floats
+from pdemedian.fem.discretisation import Discretisation
+from pdemedian.fem.linear_solvers import CHOLESKY, MULTIGRID, LinearSolver, Options
+from pdemedian.fem.matrices import Stiffness, allocate, heaviest_node
+
+
+class Laplace:
+    """With no shift, a right side must sum to zero, and a solution is fixed up to a constant."""
+
+    def __init__(
+        self, space: Discretisation, linear_solver: str, options: Options, shift: float = 0.0
+    ) -> None:
+        self._space, self._setting = space, (linear_solver, options)
+        stiffness = Stiffness(space, with_tensor=False)
+        values = stiffness.assemble()
+        if shift > 0:
+            values[stiffness.diagonal] += shift * space.masses[: space.owned]
+        else:
+            # Raising one diagonal entry removes the kernel, and pins that node at zero.
+            values[stiffness.diagonal[heaviest_node(space, space.masses)]] *= 2
+        matrix = allocate(space, stiffness.rows, stiffness.columns, 1)
+        matrix.setValuesCOO(values)
+        defaults = CHOLESKY if linear_solver == "cholesky" else MULTIGRID
+        self.solver = LinearSolver(matrix, defaults, options)
+
+    def shifted(self, shift: float) -> "Laplace":
+        return Laplace(self._space, *self._setting, shift)
+
+    def solve(self, right_sides: Floats, rtol: float) -> Floats:
+        """Solve for each column of a node field. Collective."""
+        if self.solver.is_direct:
+            return self.approximate(right_sides)
+        columns = [self.solver.solve(column, rtol) for column in right_sides[: self._space.owned].T]
+        return self._space.with_ghosts(np.column_stack(columns))
+
+    def approximate(self, right_sides: Floats) -> Floats:
+        """Apply M⁻¹, where M is the matrix or, with multigrid, at least the matrix. Collective."""
+        return self._space.with_ghosts(self.solver.precondition(right_sides[: self._space.owned]))
+
+    def close(self) -> None:
+        self.solver.close()

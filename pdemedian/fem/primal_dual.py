@@ -1,0 +1,231 @@
+"""The primal–dual Newton method, for every p in [2, ∞] and ε ≥ 0. It follows t → 0 in
+
+    ∫σ_i·∇φ_k + m_k ν_k = b_i[k]        log a = log(λ_i μ) / (p − 1)        r = εν − Σλu
+    s∘z = (t, 0)                        ν r = ω t
+
+where s = (a, −∇u_i) and z = (μ, σ_i) lie in the Lorentz cone, for each cell and sample.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdemedian.arrays import Floats
+from pdemedian.fem import cones
+from pdemedian.fem.certificate import SMALLEST_SCALE, Certificate
+from pdemedian.fem.discretisation import lengths, rows
+from pdemedian.fem.laplace import Laplace
+from pdemedian.fem.linear_solvers import Breakdown, Options
+from pdemedian.fem.method import AfterStep, Method, State
+from pdemedian.fem.newton_matrix import NewtonMatrix
+from pdemedian.fem.problem import Iterate, Problem, Stage
+
+_NODE_WEIGHT = 0.03  # ω. With 1, ν gathers too late on the path, and the steps double
+_TO_BOUNDARY = 0.9
+_RECENTRING = 3.0  # how far a start is moved into the cones, in units of its gap
+_CORRECTORS = 3
+_CORRECTOR_REACH = 0.2
+_CENTRAL_BAND = (0.1, 10.0)
+_PATIENCE = 12  # steps with no better gap, after which rounding is taken to have won
+
+
+@dataclass(frozen=True, eq=False)
+class _Variables:
+    """A point, or a direction. The dual variables are u, s and r; the primal ones z and ν."""
+
+    u: Floats
+    s: Floats
+    r: Floats
+    z: Floats
+    density: Floats
+
+
+class PrimalDual(Method):
+    name = "primal-dual"
+    default_step_limit = 200
+
+    def __init__(
+        self, problem: Problem, laplace: Laplace, linear_solver: str, options: Options
+    ) -> None:
+        super().__init__(problem, laplace)
+        self._matrix = NewtonMatrix(problem, linear_solver, options)
+
+    def begin(self, stage: Stage, start: Certificate, previous: Stage | None) -> None:
+        space, weights, near = self.problem.space, self.problem.weights, start.iterate
+        blend = min(max(_RECENTRING * start.error, 1e-10), 0.9)
+        t = blend * max(start.energy, SMALLEST_SCALE) / space.measure
+        u = (1 - blend) * near.potentials - _NODE_WEIGHT * t * space.measure
+        density = (1 - blend) * near.density + blend / space.measure
+        flows, gradients = (1 - blend) * near.flows, space.gradient(u)
+        mu = lengths(flows) + t
+        a = np.maximum((weights * mu) ** (1 / (stage.p - 1)), lengths(gradients) / (1 - blend))
+        r = np.maximum(stage.eps * density - u @ weights, _NODE_WEIGHT * t / density)
+        self._stage, self._gap = stage, start.error
+        self._point = _Variables(u, _packed(a, -gradients), r, _packed(mu, flows), density)
+
+    def restore(self, stage: Stage, state: State) -> None:
+        near, cells = state.iterate, state.cell_fields
+        self._stage, self._gap = stage, state.numbers["gap"]
+        z = _packed(cells["mu"], near.flows)
+        self._point = _Variables(
+            near.potentials, rows(cells["s"]), state.node_fields["r"], z, near.density
+        )
+
+    def state(self) -> State:
+        point, problem = self._point, self.problem
+        s, z = _by_cell(problem, point.s), _by_cell(problem, point.z)
+        iterate = Iterate(point.u, point.density, np.ascontiguousarray(z[:, :, 1:]))
+        cell_fields = {"s": s, "mu": z[:, :, 0]}
+        return State(iterate, self.name, {"r": point.r}, cell_fields, {"gap": min(self._gap, 1.0)})
+
+    def run(self, tol: float, after_step: AfterStep) -> None:
+        best, since_best = math.inf, 0
+        while since_best < _PATIENCE:
+            self._advance()
+            certificate = self.certify(self._stage, self.state().iterate)
+            self._gap = certificate.error
+            if after_step(certificate):
+                return
+            best, since_best = (self._gap, 0) if self._gap < 0.99 * best else (best, since_best + 1)
+        raise Breakdown("the gap stopped falling")
+
+    def _advance(self) -> None:
+        """One step by Mehrotra's predictor and corrector, then Gondzio's centrality correctors."""
+        point = self._point
+        system = _Linearisation(self.problem, self._stage, point, self._matrix, self._gap)
+        direction, steps = system.solve(-point.z, -point.density * point.r)
+        now = system.mean_product(direction, (0.0, 0.0))
+        predicted = system.mean_product(direction, (min(steps[0], 1.0), min(steps[1], 1.0)))
+        t = now * (max(predicted, 0.0) / now) ** 3
+
+        aims = system.corrected_aims(direction, t)
+        direction, steps = system.solve(*aims)
+        for _ in range(_CORRECTORS):
+            if min(steps) > _TO_BOUNDARY:
+                break
+            hoped = (min(1.0, steps[0] + _CORRECTOR_REACH), min(1.0, steps[1] + _CORRECTOR_REACH))
+            aims = system.recentred_aims(aims, direction, hoped, t)
+            better, longer = system.solve(*aims)
+            if sum(longer) <= 1.01 * sum(steps):
+                break
+            direction, steps = better, longer
+
+        dual, primal = (_TO_BOUNDARY * step for step in steps)
+        self._point = _Variables(
+            point.u + dual * direction.u,
+            point.s + dual * direction.s,
+            point.r + dual * direction.r,
+            point.z + primal * direction.z,
+            point.density + primal * direction.density,
+        )
+
+    @property
+    def krylov_steps(self) -> int:
+        return self._matrix.solver.krylov_steps
+
+    def unused_options(self) -> set[str]:
+        return self._matrix.solver.options.unused()
+
+    def close(self) -> None:
+        self._matrix.close()
+
+
+Steps = tuple[float, float]  # for the dual variables, and for the primal ones
+Aims = tuple[Floats, Floats]  # the right sides of the linearised products, on cells and at nodes
+
+
+class _Linearisation:
+    """Newton's equations at one point, with everything but Δu eliminated."""
+
+    def __init__(
+        self, problem: Problem, stage: Stage, point: _Variables, matrix: NewtonMatrix, gap: float
+    ) -> None:
+        self._problem, self._stage, self._point, self._matrix = problem, stage, point, matrix
+        self._rtol = min(max(gap, 1e-8), 1e-2)
+        space, count = problem.space, len(point.s)
+        self._scratch = np.empty(count)
+        self._scaling = (np.empty_like(point.s), np.empty(count))
+        cones.scale(point.s, point.z, *self._scaling)
+        if space.max(not np.all(self._scaling[1] > 0) or not np.isfinite(self._scaling[0]).all()):
+            raise Breakdown("rounding errors reached the size of the gap")
+
+        a, mu = point.s[:, 0], point.z[:, 0]
+        if math.isinf(stage.p):
+            self._power_law = (np.zeros(count), 1 - a)
+        else:
+            wanted = np.log(np.tile(problem.weights, len(space.cells)) * mu) / (stage.p - 1)
+            self._power_law = (a / ((stage.p - 1) * mu), a * (wanted - np.log(a)))
+        tensors = np.empty((count, space.ambient_dimension**2))
+        cones.tensors(*self._scaling, self._power_law[0], tensors)
+
+        self._damping = point.r + stage.eps * point.density
+        self._slack_defect = stage.eps * point.density - point.u @ problem.weights - point.r
+        self._defect = problem.defect(point.density, _by_cell(problem, point.z)[:, :, 1:])
+        self._flat = np.zeros((count, space.ambient_dimension))
+        matrix.assemble(_by_cell(problem, tensors), space.masses * point.density / self._damping)
+
+    def solve(self, cone_aim: Floats, node_aim: Floats) -> tuple[_Variables, Steps]:
+        """The direction for these aims, and the longest steps along it that stay in the cones."""
+        problem, point = self._problem, self._point
+        space, weights = problem.space, problem.weights
+        ds, dz = np.empty_like(point.s), np.empty_like(point.z)
+        cones.directions(*self._scaling, *self._power_law, cone_aim, self._flat, ds, dz)
+        offset = (node_aim - point.density * self._slack_defect) / self._damping
+        right_side = self._defect - space.weak_divergence(_by_cell(problem, dz)[:, :, 1:])
+        right_side -= (space.masses * offset)[:, None]
+
+        du = self._matrix.solve(right_side * weights, self._rtol)
+        gradients = rows(space.gradient(du))
+        cones.directions(*self._scaling, *self._power_law, cone_aim, gradients, ds, dz)
+        mean = du @ weights
+        density = offset + point.density / self._damping * mean
+        dr = self._stage.eps * density - mean + self._slack_defect
+
+        dual = self._longest_step(point.s, ds, point.r, dr)
+        primal = self._longest_step(point.z, dz, point.density, density)
+        if not self._stage.is_limit:  # the two sides share an equation, which unequal steps spoil
+            dual = primal = min(dual, primal)
+        return _Variables(du, ds, dr, dz, density), (dual, primal)
+
+    def mean_product(self, direction: _Variables, steps: Steps) -> float:
+        """The t of the central point with the same complementarity as after these steps."""
+        space, point = self._problem.space, self._point
+        cones.products(point.s, point.z, direction.s, direction.z, steps, self._scratch)
+        on_cells = space.integrate_cells(self._scratch.reshape(-1, self._problem.count))
+        on_nodes = space.integrate_nodes(self._node_products(direction, steps))
+        return (self._problem.weights @ on_cells + on_nodes) / ((1 + _NODE_WEIGHT) * space.measure)
+
+    def corrected_aims(self, predictor: _Variables, t: float) -> Aims:
+        point, aim = self._point, np.empty_like(self._point.z)
+        cones.corrected_aim(point.s, point.z, *self._scaling, predictor.s, predictor.z, t, aim)
+        return aim, _NODE_WEIGHT * t - point.density * point.r - predictor.density * predictor.r
+
+    def recentred_aims(self, aims: Aims, direction: _Variables, steps: Steps, t: float) -> Aims:
+        point, aim = self._point, aims[0].copy()
+        low, high = band = (_CENTRAL_BAND[0] * t, _CENTRAL_BAND[1] * t)
+        cones.recentre_aim(
+            point.s, point.z, *self._scaling, direction.s, direction.z, steps, band, aim
+        )
+        products = self._node_products(direction, steps) / _NODE_WEIGHT
+        return aim, aims[1] + _NODE_WEIGHT * np.maximum(products.clip(low, high) - products, -high)
+
+    def _node_products(self, direction: _Variables, steps: Steps) -> Floats:
+        r = self._point.r + steps[0] * direction.r
+        return r * (self._point.density + steps[1] * direction.density)
+
+    def _longest_step(self, x: Floats, dx: Floats, y: Floats, dy: Floats) -> float:
+        cones.pressures(x, dx, self._scratch)
+        pressure = np.maximum(self._scratch.max(initial=0.0), (-dy / y).max(initial=0.0))
+        pressure = self._problem.space.max(np.nan_to_num(pressure, nan=np.inf, posinf=np.inf))
+        if math.isinf(pressure):
+            raise Breakdown("the Newton direction is not finite")
+        return 1 / max(pressure, _TO_BOUNDARY)
+
+
+def _packed(head: Floats, tail: Floats) -> Floats:
+    return rows(np.concatenate([head[:, :, None], tail], axis=2))
+
+
+def _by_cell(problem: Problem, packed: Floats) -> Floats:
+    return packed.reshape(-1, problem.count, packed.shape[1])

@@ -1,0 +1,70 @@
+"""Failing together: an error on one rank is raised on all, or ends the job."""
+
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from mpi4py import MPI
+
+T = TypeVar("T")
+
+_PATIENCE_SECONDS = 10.0
+
+
+@contextmanager
+def together(comm: MPI.Comm) -> Iterator[None]:
+    """Run a block that does not communicate; if it fails on any rank, raise on all. Collective."""
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
+    if first == comm.size:
+        return
+    shared = comm.bcast(_portable(failure) if comm.rank == first else None, root=first)
+    raise failure if failure is not None and comm.rank == first else shared
+
+
+def on_root(comm: MPI.Comm, function: Callable[[], T]) -> T:
+    """Call `function` on rank 0 and give its value, or its error, to every rank. Collective."""
+    with together(comm):
+        value = function() if comm.rank == 0 else None
+    return comm.bcast(value, root=0) if comm.size > 1 else value  # type: ignore[return-value]
+
+
+@contextmanager
+def all_or_abort(comm: MPI.Intracomm) -> Iterator[None]:
+    """Let an error pass if every rank raises one; otherwise end the job. Collective.
+
+    The last defence for blocks that communicate, where the other ranks would wait for ever.
+    """
+    if comm.size == 1:
+        yield
+        return
+    failed = comm.Dup()
+    try:
+        yield
+    except Exception:
+        everyone = failed.Ibarrier()
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not everyone.Test():
+            if time.monotonic() > deadline:
+                traceback.print_exc()
+                sys.stderr.flush()
+                MPI.COMM_WORLD.Abort(3)
+            time.sleep(0.005)
+        raise
+    finally:
+        failed.Free()
+
+
+def _portable(error: Exception | None) -> Exception:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__} on another rank: {error}")

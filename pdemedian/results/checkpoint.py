@@ -1,0 +1,145 @@
+"""The checkpoint file, which all ranks write and read at once, whatever their number.
+
+It holds a line of magic, a line of JSON, and then little-endian float64 arrays in the order of
+the JSON's "arrays", each with one row per node or per cell in the mesh's input order.
+"""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from pdemedian.arrays import Floats
+from pdemedian.errors import InputError
+from pdemedian.ordering import Ordering
+from pdemedian.parallel import on_root, together
+from pdemedian.results.folder import commit, partial_name, remove_partials
+from pdemedian.results.summary import check_format, plain
+
+CHECKPOINT_FORMAT = 1
+
+_MAGIC = b"pdemedian checkpoint\n"
+_NUMBER = np.dtype("<f8")
+
+# By the kind of row ("nodes" or "cells"), then by name: the rows that this rank owns.
+Arrays = Mapping[str, Mapping[str, Floats]]
+
+
+def write_checkpoint(
+    comm: MPI.Intracomm,
+    path: Path,
+    header: Mapping[str, Any],
+    arrays: Arrays,
+    orders: Mapping[str, Ordering],
+) -> None:
+    """Replace `path` only once the new file is whole and on disk. Collective."""
+    listed = [(rows, name, values) for rows in arrays for name, values in arrays[rows].items()]
+    layout = [
+        {
+            "rows": rows,
+            "name": name,
+            "shape": [orders[rows].size, *values.shape[1:]],
+            "checksum": _checksum(comm, values),
+        }
+        for rows, name, values in listed
+    ]
+    text = json.dumps(plain({"format": CHECKPOINT_FORMAT, **header, "arrays": layout}))
+    preamble = comm.bcast(_MAGIC + text.encode() + b"\n")
+
+    def begin() -> Path:
+        remove_partials(path)
+        partial = partial_name(path)
+        partial.write_bytes(preamble)
+        return partial
+
+    with _faults_named(path, "write"):
+        partial = on_root(comm, begin)
+        with _opened(comm, partial, MPI.MODE_WRONLY) as file:
+            for (rows, _, values), offset in zip(
+                listed, _offsets(layout, len(preamble)), strict=False
+            ):
+                block = np.ascontiguousarray(orders[rows].to_block(values), dtype=_NUMBER)
+                with together(comm):
+                    file.Write_at(
+                        offset + orders[rows].block_start * _row_bytes(block.shape),
+                        [block, MPI.DOUBLE],
+                    )
+            file.Sync()
+        on_root(comm, lambda: commit(partial, path))
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """The JSON part, once the file's format and length are checked."""
+    with _faults_named(path, "read"), path.open("rb") as stream:
+        if stream.read(len(_MAGIC)) != _MAGIC:
+            raise InputError(f"{path}: not a pdemedian checkpoint")
+        try:
+            header = json.loads(stream.readline())
+        except ValueError:
+            raise InputError(f"{path}: the checkpoint is damaged: its header is not JSON") from None
+        check_format(header, CHECKPOINT_FORMAT, path)
+        header["start"] = stream.tell()
+        if path.stat().st_size != _offsets(header["arrays"], header["start"])[-1]:
+            raise InputError(f"{path}: the checkpoint is damaged: it has the wrong length")
+    return header
+
+
+def read_arrays(
+    comm: MPI.Intracomm, path: Path, header: Mapping[str, Any], orders: Mapping[str, Ordering]
+) -> dict[str, dict[str, Floats]]:
+    """The rows that this rank owns. Collective."""
+    arrays: dict[str, dict[str, Floats]] = {rows: {} for rows in orders}
+    with _faults_named(path, "read"), _opened(comm, path, MPI.MODE_RDONLY) as file:
+        for entry, offset in zip(
+            header["arrays"], _offsets(header["arrays"], header["start"]), strict=False
+        ):
+            order = orders[entry["rows"]]
+            block = np.empty((order.block_size, *entry["shape"][1:]), dtype=_NUMBER)
+            with together(comm):
+                file.Read_at(
+                    offset + order.block_start * _row_bytes(block.shape), [block, MPI.DOUBLE]
+                )
+            if _checksum(comm, block) != entry["checksum"]:
+                raise InputError(f"{path}: the checkpoint is damaged: {entry['name']} has changed")
+            arrays[entry["rows"]][entry["name"]] = order.from_block(block.astype(float))
+    return arrays
+
+
+def _row_bytes(shape: tuple[int, ...]) -> int:
+    return _NUMBER.itemsize * math.prod(shape[1:])
+
+
+def _offsets(layout: list[dict[str, Any]], start: int) -> list[int]:
+    """Where each array starts, and where the last one ends."""
+    sizes = [entry["shape"][0] * _row_bytes(entry["shape"]) for entry in layout]
+    return np.cumsum([start, *sizes]).tolist()
+
+
+def _checksum(comm: MPI.Comm, values: Floats) -> str:
+    """A sum of the bit patterns, which no order of the rows changes."""
+    mine = np.ascontiguousarray(values, dtype=_NUMBER).view("<u8").sum(dtype=np.uint64)
+    return f"{comm.allreduce(int(mine)) % 2**64:016x}"
+
+
+@contextmanager
+def _opened(comm: MPI.Intracomm, path: Path, mode: int) -> Iterator[MPI.File]:
+    # Some MPI libraries read the part of a name before a colon as a kind of file system.
+    prefix = "ufs:" if ":" in str(path) and MPI.get_vendor()[0] != "Open MPI" else ""
+    file = MPI.File.Open(comm, prefix + str(path), mode)
+    try:
+        yield file
+    finally:
+        file.Close()
+
+
+@contextmanager
+def _faults_named(path: Path, verb: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, MPI.Exception) as error:
+        raise InputError(f"{path}: cannot {verb} the checkpoint: {error}") from None
