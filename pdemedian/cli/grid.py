@@ -3,11 +3,11 @@
 import argparse
 import math
 import warnings
-from pathlib import Path
 
 from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments, draw_safely
-from pdemedian.cli.problem_file import ProblemSpec, problem_from_files, read_problem
+from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
+from pdemedian.cli.problem_spec import ProblemSpec
 from pdemedian.cli.progress import Progress
 from pdemedian.errors import InputWarning
 from pdemedian.reference.convex_domain import grid_domain, off_the_mesh
@@ -18,9 +18,7 @@ from pdemedian.results.saved import PICTURE, stamped, store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", type=Path)
-    parser.add_argument("--weights", type=float, nargs="+")
-    parser.add_argument("--bright", action="store_true")
+    add_problem_arguments(parser)
     add_output_arguments(parser)
     parser.add_argument(
         "--resolution",
@@ -50,13 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = (
-        read_problem(arguments.inputs[0])
-        if arguments.inputs[0].suffix == ".toml"
-        else problem_from_files(
-            arguments.inputs, weights=arguments.weights, bright=arguments.bright
-        )
-    )
+    problem = problem_from_arguments(arguments)
     assert problem.mesh is not None
     warn_of_solver_table(problem)
     box, inside = grid_domain(problem.mesh)

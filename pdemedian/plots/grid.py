@@ -36,11 +36,17 @@ def draw(result: SavedResult, path: Path) -> None:
     save_figure(figure, path)
 
 
-def draw_layer(axes: Axes, values: Floats, box: Floats, color: str, opacity: float = 1.0) -> None:
-    """Lay `values`, indexed [x, y] or [x, y, z], over the axes as ink of one colour."""
-    flat = values.sum(axis=2) if values.ndim == 3 else values
+def draw_layer(
+    axes: Axes, values: Floats, box: Floats, color: str, opacity: float = 1.0,
+    *, scale_of: Floats | None = None,
+) -> None:  # fmt: skip
+    """Lay `values`, indexed [x, y] or [x, y, z], over the axes as ink of one colour.
+
+    Layers with the same `scale_of` show the same value by the same shade.
+    """
+    flat = _seen_from_above(values)
     # A few dense cells must not wash out the rest, so the darkest 2% of the mass saturates.
-    ordered = np.sort(flat, axis=None)
+    ordered = np.sort(flat if scale_of is None else _seen_from_above(scale_of), axis=None)
     full = ordered[np.searchsorted(np.cumsum(ordered), 0.98 * ordered.sum())] or 1.0
     ink = np.empty((*flat.T.shape, 4))
     ink[..., :3], ink[..., 3] = to_rgb(color), opacity * np.clip(flat.T / full, 0, 1)
@@ -67,6 +73,10 @@ def draw_samples(axes: Axes, masses: Floats, box: Floats, names: list[str] | Non
 def draw_transport(axes: Axes, result: SavedResult, opacity: float = 0.9) -> None:
     transport = np.tensordot(result.weights, np.linalg.norm(result.flows, axis=-1), axes=1)
     draw_layer(axes, transport, result.box, "0.25", opacity)
+
+
+def _seen_from_above(values: Floats) -> Floats:
+    return values.sum(axis=2) if values.ndim == 3 else values
 
 
 def _draw_history(axes: Axes, result: SavedResult) -> None:

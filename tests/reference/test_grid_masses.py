@@ -34,8 +34,7 @@ def test_images_and_formulas_are_restricted_to_the_domain():
         return np.hypot(x[0] - 0.5, x[1] - 0.5) < 0.5
 
     image, outside = on_grid(Image(np.ones((5, 7))), (32, 32), inside=disk)
-    formula, _ = on_grid(lambda x: np.sqrt(0.25 - (x[0] - 0.5) ** 2 - (x[1] - 0.5) ** 2) * 0 + 1,
-                         (32, 32), inside=disk)  # fmt: skip
+    formula, _ = on_grid(lambda x: np.where(disk(x), 1, np.nan), (32, 32), inside=disk)
     assert outside == pytest.approx(1 - np.pi / 4, abs=1e-3)
     np.testing.assert_allclose(image, formula, atol=1e-15)
 

@@ -1,0 +1,93 @@
+"""`pdemedian compare`: one problem on a mesh and on a grid, and whether the answers agree."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from pdemedian.cli import status
+from pdemedian.cli.grid import warn_of_solver_table
+from pdemedian.cli.output import add_output_arguments, draw_safely
+from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
+from pdemedian.cli.progress import Progress
+from pdemedian.fem.run import guarded
+from pdemedian.parallel import on_root
+from pdemedian.plots.compare import draw, verdict
+from pdemedian.results.folder import prepare_folder
+from pdemedian.results.saved import PICTURE, SavedResult, store
+from pdemedian.results.tables import write_csv
+from pdemedian.studies.compare import AGREEMENT, TOL, Comparison, compare
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    add_output_arguments(parser)
+    parser.add_argument(
+        "--resolution",
+        type=int,
+        nargs="+",
+        metavar="CELLS",
+        help="along the longest side; default: 32 64 128 in 2D, 12 24 in 3D",
+    )
+    parser.add_argument(
+        "--tol", type=float, default=TOL, help=f"the relative gap of each solve; default: {TOL:g}"
+    )
+    parser.add_argument(
+        "--agreement",
+        type=float,
+        default=AGREEMENT,
+        metavar="SHARE",
+        help=f"the relative difference allowed at the finest resolution; default: {AGREEMENT:g}",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    comm = MPI.COMM_WORLD
+    progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
+    with guarded(comm):
+        problem = on_root(comm, lambda: problem_from_arguments(arguments))
+        assert problem.mesh is not None
+        warn_of_solver_table(problem)
+        task = Comparison(
+            problem.mesh, problem.samples, problem.weights,
+            arguments.resolution, arguments.tol, arguments.agreement,
+        )  # fmt: skip
+        origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
+        on_root(comm, lambda: prepare_folder(arguments.output, overwrite=arguments.overwrite))
+        result = compare(task, comm, progress.say)
+        return on_root(comm, lambda: _finish(result, origin, arguments))
+
+
+def _finish(
+    result: SavedResult | None, origin: dict[str, Any], arguments: argparse.Namespace
+) -> int:
+    assert result is not None
+    summary = result.summary
+    summary |= origin
+    levels = summary["levels"]
+
+    def write_levels(path: Path) -> None:
+        write_csv(path, list(levels[0]), (level.values() for level in levels))
+
+    folder = arguments.output
+    store(result, folder, overwrite=arguments.overwrite, extra_files={"compare.csv": write_levels})
+    print(*map(_described, levels), verdict(summary), sep="\n", flush=True)
+    if not arguments.no_plot:
+        draw_safely(lambda: draw(result, folder / PICTURE))
+    return status.CONVERGED if summary["agree"] else status.NOT_CONVERGED
+
+
+def _described(level: dict[str, Any]) -> str:
+    lines = [f"resolution {level['resolution']}, {level['nodes']:,} nodes"]
+    for solver, other in (("mesh", "grid"), ("grid", "mesh")):
+        lines.append(
+            f"  on the {solver}: optimum in [{level[f'{solver}_lower_bound']:.7g}, "
+            f"{level[f'{solver}_upper_bound']:.7g}], the {other}'s median costs "
+            f"{level[f'{other}_median_on_{solver}']:.7g} ({level[f'{other}_median_excess']:+.3%})"
+        )
+    lines.append(
+        f"  the dispersions differ by {level['difference']:+.3%}; "
+        f"W1 between the medians is {level['distance_between_medians']:.2g}"
+    )
+    return "\n".join(lines) + ("" if level["converged"] else "\n  NOT CONVERGED")

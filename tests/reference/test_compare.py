@@ -1,0 +1,91 @@
+import csv
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pdemedian.cli.main import main
+from pdemedian.results.saved import load
+from pdemedian.studies import compare
+
+# Three bands across a box away from the origin: the middle one is the median.
+BANDS = '[mesh]\nshape = "rectangle"\nbox = [2, 1, 4, 5]\n' + "".join(
+    f'[[samples]]\nformula = "exp(-8 * (y - {y})**2)"\n' for y in (1.9, 2.6, 4.1)
+)
+
+
+@pytest.fixture
+def words(tmp_path):
+    def for_problem(text, *options):
+        (tmp_path / "problem.toml").write_text(text)
+        return ["compare", str(tmp_path / "problem.toml"), "-o", str(tmp_path / "out"), *options]
+
+    return for_problem
+
+
+def test_both_solvers_find_the_exact_answer_and_agree(words, tmp_path):
+    assert main(words(BANDS, "--resolution", "32", "16", "--tol", "1e-3")) == 0
+    coarse, fine = load(tmp_path / "out").summary["levels"]
+    for key in ("mesh_dispersion", "grid_dispersion", "mesh_median_on_grid", "grid_median_on_mesh"):
+        assert fine[key] == pytest.approx((4.1 - 1.9) / 3, rel=5e-3)
+    assert fine["nodes"] > 3 * coarse["nodes"]
+    assert fine["distance_between_medians"] < 0.05
+    with (tmp_path / "out/compare.csv").open() as stream:
+        assert [row["resolution"] for row in csv.DictReader(stream)] == ["16", "32"]
+    assert (tmp_path / "out/median.png").is_file()
+
+
+def test_a_wrong_median_with_the_right_dispersion_is_caught(words, tmp_path, monkeypatch):
+    right = compare.grid_median
+
+    def upside_down(*arguments, **options):
+        result = right(*arguments, **options)
+        return replace(result, fields=result.fields | {"density": np.flip(result.density, 1)})
+
+    monkeypatch.setattr(compare, "grid_median", upside_down)
+    assert main(words(BANDS, "--resolution", "24", "--tol", "1e-3", "--no-plot")) == 1
+    summary = load(tmp_path / "out").summary
+    level = summary["levels"][0]
+    assert summary["converged"] and not summary["agree"]
+    assert abs(level["difference"]) < 0.01 < level["grid_median_excess"]
+    assert level["distance_between_medians"] == pytest.approx(0.8, rel=0.03)
+
+
+def test_solvers_that_did_not_converge_are_not_said_to_agree(words, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(compare, "grid_median", partial(compare.grid_median, max_iterations=3))
+    assert main(words(BANDS, "--resolution", "8", "--agreement", "10", "--no-plot")) == 1
+    assert not load(tmp_path / "out").summary["agree"]
+    assert "NOT CONVERGED: a solver missed" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ('[mesh]\nshape = "lshape"\nsize = 0.3\n[[samples]]\nformula = "1"', [], "not convex"),
+        ('[mesh]\nshape = "sphere"\nsize = 0.8\n[[samples]]\nformula = "1"', [], "is a surface"),
+        (BANDS, ["--resolution", "8", "0"], "resolution"),
+        (BANDS, ["--agreement", "nan"], "agreement"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused(words, capsys, text, options, cause):
+    assert main(words(text, *options)) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_two_ranks_compare_a_disk(words, tmp_path):
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    samples = [f'[[samples]]\nformula = "{text}"\n' for text in ("1", "x**2 + y**2 < 0.25")]
+    text = '[mesh]\nshape = "disk"\n' + "weight = 2\n".join(samples)
+    options = words(text, "--resolution", "32", "--tol", "1e-3", "--agreement", "0.03", "--no-plot")
+    command = [mpiexec, "-n", "2", sys.executable, "-m", "pdemedian", *options]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert run.returncode == 0, run.stderr
+    summary = load(tmp_path / "out").summary
+    assert summary["ranks"] == 2
+    assert run.stdout.count("the solvers agree") == 1
+    assert summary["levels"][0]["grid_dispersion"] == pytest.approx(1 / 9, rel=0.01)
