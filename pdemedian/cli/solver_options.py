@@ -12,9 +12,9 @@ from typing import Any
 
 from pdemedian.cli.progress import Progress
 from pdemedian.errors import InputError
+from pdemedian.fem.attempt import Step
 from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL
 from pdemedian.fem.settings import LINEAR_SOLVERS, METHODS
-from pdemedian.fem.solver import Step
 
 _FLAGS = ("p", "eps", "tol", "method", "linear_solver", "max_iterations", "length_scale")
 _RESERVE_SHARE, _LONGEST_RESERVE = 0.1, 300.0  # of the walltime, kept for writing

@@ -15,13 +15,13 @@ from pdemedian.domains import files, shapes
 from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.errors import InputError
+from pdemedian.fem.attempt import Step
 from pdemedian.fem.discretisation import Discretisation
 from pdemedian.fem.energy import GradientEnergy
 from pdemedian.fem.loads import assemble_loads
 from pdemedian.fem.result import Result
 from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL, Run, Supervision, guarded
 from pdemedian.fem.settings import DEFAULT_TOL, Settings, Values, make_schedule
-from pdemedian.fem.solver import Step
 from pdemedian.fem.transport import transport
 from pdemedian.parallel import together
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from pdemedian.arrays import Floats
 from pdemedian.errors import InputError
+from pdemedian.fem.attempt import Work
 from pdemedian.fem.method import State
 from pdemedian.fem.problem import Iterate, Problem, Stage
-from pdemedian.fem.solver import Work
 from pdemedian.parallel import on_root
 from pdemedian.results.checkpoint import read_arrays, read_header, write_checkpoint
 from pdemedian.results.summary import plain

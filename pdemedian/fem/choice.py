@@ -11,6 +11,7 @@ _PER_FLOP = 1e-10
 _PER_FACTOR_ENTRY = 4.5e-8  # the rest of a factorisation, and five solves with it
 _SPLITTING_STEP_PER_UNKNOWN = {1: 1e-7, 2: 1.5e-7, 3: 5e-7}
 _KRYLOV_STEP_PER_UNKNOWN = {1: 3e-5, 2: 1e-4, 3: 2e-4}  # a whole Newton step, for N = 3
+_FACTORED_STEP_SLOWDOWN = 2  # of a splitting step that solves with MUMPS instead of a cycle
 _NEGLIGIBLE_SECONDS = 2.0
 
 _BYTES_PER_FACTOR_ENTRY = 14
@@ -39,7 +40,9 @@ class Size:
 class Choice:
     method: str
     linear_solver: str
+    laplace_solver: str  # for the certificate, and for splitting
     reason: str
+    newton_cost: float  # of a Newton step, in splitting steps
 
 
 def choose(settings: Settings, size: Size, memory: float) -> Choice:
@@ -83,24 +86,36 @@ def choose(settings: Settings, size: Size, memory: float) -> Choice:
         reason = "as asked"
     elif best != min(allowed, key=cost):
         reason += ", since a factorisation would not fit in memory"
-    return Choice(*best, reason)
+    method, solver = best
+    is_large = (
+        settings.linear_solver == "auto" and size.factor_entries(1) > _LARGEST_FACTORED_LAPLACIAN
+    )
+    laplace_solver = "multigrid" if is_large else solver
+    newton_cost = _newton_step_seconds(size, solver, 1e-3) / _splitting_step_seconds(size)
+    if laplace_solver == "cholesky":
+        newton_cost /= _FACTORED_STEP_SLOWDOWN
+    return Choice(method, solver, laplace_solver, reason, newton_cost)
+
+
+def _splitting_step_seconds(size: Size) -> float:
+    return size.nodes * size.samples * _SPLITTING_STEP_PER_UNKNOWN[size.dimension]
+
+
+def _newton_step_seconds(size: Size, linear_solver: str, tol: float) -> float:
+    if linear_solver == "cholesky":
+        factorisation = _PER_FLOP * size.factor_flops(size.samples)
+        return factorisation + _PER_FACTOR_ENTRY * size.factor_entries(size.samples)
+    per_unknown = _KRYLOV_STEP_PER_UNKNOWN[size.dimension] * max(1, size.samples / 3)
+    return size.nodes * size.samples * per_unknown * (1e-3 / tol) ** 0.2
 
 
 def _estimated_seconds(size: Size, tol: float) -> dict[tuple[str, str], float]:
-    unknowns = size.nodes * size.samples
-    splitting_step = unknowns * _SPLITTING_STEP_PER_UNKNOWN[size.dimension]
-    splitting = splitting_step * 80 * (1e-2 / tol) ** 0.65
-    newton_steps = max(1.0, 3 * math.log10(3e-2 / tol))
-    cholesky_step = _PER_FLOP * size.factor_flops(size.samples)
-    cholesky_step += _PER_FACTOR_ENTRY * size.factor_entries(size.samples)
-    krylov_step = unknowns * _KRYLOV_STEP_PER_UNKNOWN[size.dimension] * max(1, size.samples / 3)
-    krylov_step *= (1e-3 / tol) ** 0.2
-    start = 100 * splitting_step
-    return {
-        ("primal-dual", "cholesky"): start + newton_steps * cholesky_step,
-        ("primal-dual", "multigrid"): start + newton_steps * krylov_step,
-        ("splitting", "cholesky"): splitting,
-        ("splitting", "multigrid"): splitting,
-        ("snes", "cholesky"): newton_steps * cholesky_step,
-        ("snes", "multigrid"): newton_steps * krylov_step,
-    }
+    splitting_step = _splitting_step_seconds(size)
+    newton_steps = max(1.0, 3 * math.log10(2e-2 / tol))
+    seconds = {}
+    for solver in ("cholesky", "multigrid"):
+        newton = newton_steps * _newton_step_seconds(size, solver, tol)
+        seconds["primal-dual", solver] = 200 * splitting_step + newton
+        seconds["splitting", solver] = splitting_step * 80 * (1e-2 / tol) ** 0.7
+        seconds["snes", solver] = newton
+    return seconds

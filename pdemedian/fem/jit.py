@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 from pdemedian.arrays import Floats
 
@@ -29,22 +30,22 @@ def inline(function: F) -> F:
 @inline
 def read(rows: Floats, row: int, first: int) -> Vector:
     """The entries of a row from column `first` on."""
-    count = rows.shape[1] - first
+    count, at = rows.shape[1] - first, np.uint64(row)
     return (
-        rows[row, first],
-        rows[row, first + 1] if count > 1 else 0.0,
-        rows[row, first + 2] if count > 2 else 0.0,
+        rows[at, first],
+        rows[at, first + 1] if count > 1 else 0.0,
+        rows[at, first + 2] if count > 2 else 0.0,
     )
 
 
 @inline
 def write(rows: Floats, row: int, first: int, value: Vector) -> None:
-    count = rows.shape[1] - first
-    rows[row, first] = value[0]
+    count, at = rows.shape[1] - first, np.uint64(row)
+    rows[at, first] = value[0]
     if count > 1:
-        rows[row, first + 1] = value[1]
+        rows[at, first + 1] = value[1]
     if count > 2:
-        rows[row, first + 2] = value[2]
+        rows[at, first + 2] = value[2]
 
 
 @inline

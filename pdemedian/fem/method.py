@@ -26,7 +26,7 @@ class State:
 
 
 class Method(ABC):
-    """All methods are collective. `begin` or `restore` comes first, and sets the stage."""
+    """All methods are collective. `restore`, or a method's own `begin`, comes before `run`."""
 
     name: ClassVar[str]
     default_step_limit: ClassVar[int]
@@ -37,10 +37,6 @@ class Method(ABC):
 
     def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
         return certify(self.problem, self.laplace, stage, iterate)
-
-    @abstractmethod
-    def begin(self, stage: Stage, start: Certificate, previous: Stage | None) -> None:
-        """Prepare to improve on `start`, certified for `stage`, which solves `previous` if any."""
 
     @abstractmethod
     def restore(self, stage: Stage, state: State) -> None: ...

@@ -13,17 +13,15 @@ import numpy as np
 
 from pdemedian.arrays import Floats
 from pdemedian.fem import cones
-from pdemedian.fem.certificate import SMALLEST_SCALE, Certificate
-from pdemedian.fem.discretisation import lengths, rows
+from pdemedian.fem.discretisation import rows
 from pdemedian.fem.laplace import Laplace
 from pdemedian.fem.linear_solvers import Breakdown, Options
 from pdemedian.fem.method import AfterStep, Method, State
 from pdemedian.fem.newton_matrix import NewtonMatrix
 from pdemedian.fem.problem import Iterate, Problem, Stage
 
-_NODE_WEIGHT = 0.03  # ω. With 1, ν gathers too late on the path, and the steps double
+NODE_WEIGHT = 0.03  # ω. With 1, ν gathers too late on the path, and the steps double
 _TO_BOUNDARY = 0.9
-_RECENTRING = 3.0  # how far a start is moved into the cones, in units of its gap
 _CORRECTORS = 3
 _CORRECTOR_REACH = 0.2
 _CENTRAL_BAND = (0.1, 10.0)
@@ -31,7 +29,7 @@ _PATIENCE = 12  # steps with no better gap, after which rounding is taken to hav
 
 
 @dataclass(frozen=True, eq=False)
-class _Variables:
+class Variables:
     """A point, or a direction. The dual variables are u, s and r; the primal ones z and ν."""
 
     u: Floats
@@ -51,24 +49,15 @@ class PrimalDual(Method):
         super().__init__(problem, laplace)
         self._matrix = NewtonMatrix(problem, linear_solver, options)
 
-    def begin(self, stage: Stage, start: Certificate, previous: Stage | None) -> None:
-        space, weights, near = self.problem.space, self.problem.weights, start.iterate
-        blend = min(max(_RECENTRING * start.error, 1e-10), 0.9)
-        t = blend * max(start.energy, SMALLEST_SCALE) / space.measure
-        u = (1 - blend) * near.potentials - _NODE_WEIGHT * t * space.measure
-        density = (1 - blend) * near.density + blend / space.measure
-        flows, gradients = (1 - blend) * near.flows, space.gradient(u)
-        mu = lengths(flows) + t
-        a = np.maximum((weights * mu) ** (1 / (stage.p - 1)), lengths(gradients) / (1 - blend))
-        r = np.maximum(stage.eps * density - u @ weights, _NODE_WEIGHT * t / density)
-        self._stage, self._gap = stage, start.error
-        self._point = _Variables(u, _packed(a, -gradients), r, _packed(mu, flows), density)
+    def begin(self, stage: Stage, point: Variables, gap: float) -> None:
+        """Start from a point near the central path."""
+        self._stage, self._point, self._gap = stage, point, gap
 
     def restore(self, stage: Stage, state: State) -> None:
         near, cells = state.iterate, state.cell_fields
         self._stage, self._gap = stage, state.numbers["gap"]
-        z = _packed(cells["mu"], near.flows)
-        self._point = _Variables(
+        z = packed(cells["mu"], near.flows)
+        self._point = Variables(
             near.potentials, rows(cells["s"]), state.node_fields["r"], z, near.density
         )
 
@@ -112,7 +101,7 @@ class PrimalDual(Method):
             direction, steps = better, longer
 
         dual, primal = (_TO_BOUNDARY * step for step in steps)
-        self._point = _Variables(
+        self._point = Variables(
             point.u + dual * direction.u,
             point.s + dual * direction.s,
             point.r + dual * direction.r,
@@ -139,7 +128,7 @@ class _Linearisation:
     """Newton's equations at one point, with everything but Δu eliminated."""
 
     def __init__(
-        self, problem: Problem, stage: Stage, point: _Variables, matrix: NewtonMatrix, gap: float
+        self, problem: Problem, stage: Stage, point: Variables, matrix: NewtonMatrix, gap: float
     ) -> None:
         self._problem, self._stage, self._point, self._matrix = problem, stage, point, matrix
         self._rtol = min(max(gap, 1e-8), 1e-2)
@@ -162,21 +151,22 @@ class _Linearisation:
         self._damping = point.r + stage.eps * point.density
         self._slack_defect = stage.eps * point.density - point.u @ problem.weights - point.r
         self._defect = problem.defect(point.density, _by_cell(problem, point.z)[:, :, 1:])
-        self._flat = np.zeros((count, space.ambient_dimension))
+        self._slope_defect = rows(space.gradient(point.u)) + point.s[:, 1:]
         matrix.assemble(_by_cell(problem, tensors), space.masses * point.density / self._damping)
 
-    def solve(self, cone_aim: Floats, node_aim: Floats) -> tuple[_Variables, Steps]:
+    def solve(self, cone_aim: Floats, node_aim: Floats) -> tuple[Variables, Steps]:
         """The direction for these aims, and the longest steps along it that stay in the cones."""
         problem, point = self._problem, self._point
         space, weights = problem.space, problem.weights
         ds, dz = np.empty_like(point.s), np.empty_like(point.z)
-        cones.directions(*self._scaling, *self._power_law, cone_aim, self._flat, ds, dz)
+        cones.directions(*self._scaling, *self._power_law, cone_aim, self._slope_defect, ds, dz)
         offset = (node_aim - point.density * self._slack_defect) / self._damping
         right_side = self._defect - space.weak_divergence(_by_cell(problem, dz)[:, :, 1:])
         right_side -= (space.masses * offset)[:, None]
 
         du = self._matrix.solve(right_side * weights, self._rtol)
         gradients = rows(space.gradient(du))
+        gradients += self._slope_defect
         cones.directions(*self._scaling, *self._power_law, cone_aim, gradients, ds, dz)
         mean = du @ weights
         density = offset + point.density / self._damping * mean
@@ -186,31 +176,31 @@ class _Linearisation:
         primal = self._longest_step(point.z, dz, point.density, density)
         if not self._stage.is_limit:  # the two sides share an equation, which unequal steps spoil
             dual = primal = min(dual, primal)
-        return _Variables(du, ds, dr, dz, density), (dual, primal)
+        return Variables(du, ds, dr, dz, density), (dual, primal)
 
-    def mean_product(self, direction: _Variables, steps: Steps) -> float:
+    def mean_product(self, direction: Variables, steps: Steps) -> float:
         """The t of the central point with the same complementarity as after these steps."""
         space, point = self._problem.space, self._point
         cones.products(point.s, point.z, direction.s, direction.z, steps, self._scratch)
         on_cells = space.integrate_cells(self._scratch.reshape(-1, self._problem.count))
         on_nodes = space.integrate_nodes(self._node_products(direction, steps))
-        return (self._problem.weights @ on_cells + on_nodes) / ((1 + _NODE_WEIGHT) * space.measure)
+        return (self._problem.weights @ on_cells + on_nodes) / ((1 + NODE_WEIGHT) * space.measure)
 
-    def corrected_aims(self, predictor: _Variables, t: float) -> Aims:
+    def corrected_aims(self, predictor: Variables, t: float) -> Aims:
         point, aim = self._point, np.empty_like(self._point.z)
         cones.corrected_aim(point.s, point.z, *self._scaling, predictor.s, predictor.z, t, aim)
-        return aim, _NODE_WEIGHT * t - point.density * point.r - predictor.density * predictor.r
+        return aim, NODE_WEIGHT * t - point.density * point.r - predictor.density * predictor.r
 
-    def recentred_aims(self, aims: Aims, direction: _Variables, steps: Steps, t: float) -> Aims:
+    def recentred_aims(self, aims: Aims, direction: Variables, steps: Steps, t: float) -> Aims:
         point, aim = self._point, aims[0].copy()
         low, high = band = (_CENTRAL_BAND[0] * t, _CENTRAL_BAND[1] * t)
         cones.recentre_aim(
             point.s, point.z, *self._scaling, direction.s, direction.z, steps, band, aim
         )
-        products = self._node_products(direction, steps) / _NODE_WEIGHT
-        return aim, aims[1] + _NODE_WEIGHT * np.maximum(products.clip(low, high) - products, -high)
+        products = self._node_products(direction, steps) / NODE_WEIGHT
+        return aim, aims[1] + NODE_WEIGHT * np.maximum(products.clip(low, high) - products, -high)
 
-    def _node_products(self, direction: _Variables, steps: Steps) -> Floats:
+    def _node_products(self, direction: Variables, steps: Steps) -> Floats:
         r = self._point.r + steps[0] * direction.r
         return r * (self._point.density + steps[1] * direction.density)
 
@@ -223,7 +213,7 @@ class _Linearisation:
         return 1 / max(pressure, _TO_BOUNDARY)
 
 
-def _packed(head: Floats, tail: Floats) -> Floats:
+def packed(head: Floats, tail: Floats) -> Floats:
     return rows(np.concatenate([head[:, :, None], tail], axis=2))
 
 

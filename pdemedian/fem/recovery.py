@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from pdemedian.arrays import Floats
+from pdemedian.fem.attempt import Outcome
 from pdemedian.fem.certificate import relative_gap
 from pdemedian.fem.discretisation import lengths
 from pdemedian.fem.loads import Loads
 from pdemedian.fem.problem import Iterate, Problem
 from pdemedian.fem.residual import system_residual
 from pdemedian.fem.settings import Settings
-from pdemedian.fem.solver import Outcome, Solver
+from pdemedian.fem.solver import Solver
 from pdemedian.fem.transport import kantorovich_bounds, transport
 
 

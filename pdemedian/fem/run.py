@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from pdemedian.errors import InputError
+from pdemedian.fem.attempt import Outcome, Step, Work
 from pdemedian.fem.checkpoints import Checkpoints, Position
 from pdemedian.fem.discretisation import Discretisation
 from pdemedian.fem.loads import assemble_loads
@@ -23,7 +24,7 @@ from pdemedian.fem.problem import Problem, Stage
 from pdemedian.fem.recovery import recover, stage_record
 from pdemedian.fem.result import Result
 from pdemedian.fem.settings import Settings
-from pdemedian.fem.solver import Outcome, Solver, Step, Work
+from pdemedian.fem.solver import Solver
 from pdemedian.parallel import all_or_abort, on_root, together
 from pdemedian.results.folder import prepare_folder
 from pdemedian.results.summary import plain

@@ -88,6 +88,7 @@ class Snes(Method):
         )
 
     def begin(self, stage: Stage, start: Certificate, previous: Stage | None) -> None:
+        """Go on from `start` if it solves a `previous` stage, and from p = 2 otherwise."""
         self._stage, self._stride = stage, _LONGEST_STRIDE
         self._solved, self._potentials = previous, start.iterate.potentials
         if previous is None:

@@ -21,7 +21,7 @@ from pdemedian.fem.method import AfterStep, Method, State
 from pdemedian.fem.problem import Iterate, Problem, Stage
 from pdemedian.fem.splitting_kernels import propose_flattening, update_flows
 
-_RELAXATION = 1.8
+RELAXATION = 1.8
 _FIRST_STEP = 8.0  # times the size of the flows over that of the gradients
 _FIRST_KAPPA = 1000.0
 _KAPPA_SLACK = 1.5  # a smaller change is not worth a new factorisation
@@ -37,27 +37,27 @@ class Splitting(Method):
     def __init__(self, problem: Problem, laplace: Laplace) -> None:
         super().__init__(problem, laplace)
         self._shifted: Laplace | None = None
-        self._kappa = 0.0
+        self.kappa = 0.0
 
-    def begin(self, stage: Stage, start: Certificate, previous: Stage | None) -> None:
+    def begin(self, stage: Stage, start: Certificate) -> None:
         space, weights = self.problem.space, self.problem.weights
         self._stage, self._anchor = stage, start.iterate
-        self._iterate = start.iterate.copy()
+        self.iterate = start.iterate.copy()
         self._count, self._next_adaptation = 0, _FEWEST_STEPS_BETWEEN_CHECKS
         self._next_check = self._next_adaptation
         size = self._norm(lengths(start.iterate.flows)) / math.sqrt(space.measure)
         size = max(size, stage.eps / space.measure * 1e-3, 1e-12)
-        self._step = _FIRST_STEP * size / (size * weights.max()) ** (1 / (stage.p - 1))
+        self.step = _FIRST_STEP * size / (size * weights.max()) ** (1 / (stage.p - 1))
         self._set_kappa(_FIRST_KAPPA / space.measure ** (2 / space.dimension))
 
     def restore(self, stage: Stage, state: State) -> None:
-        self._stage, self._iterate = stage, state.iterate.copy()
+        self._stage, self.iterate = stage, state.iterate.copy()
         self._anchor = Iterate(
             state.node_fields["anchor_potentials"],
             state.node_fields["anchor_density"],
             state.cell_fields["anchor_flows"],
         )
-        self._step = state.numbers["step"]
+        self.step = state.numbers["step"]
         self._count, self._next_adaptation, self._next_check = (
             int(state.numbers[name]) for name in ("count", "next_adaptation", "next_check")
         )
@@ -66,13 +66,13 @@ class Splitting(Method):
     def state(self) -> State:
         anchor = self._anchor
         return State(
-            self._iterate,
+            self.iterate,
             self.name,
             {"anchor_potentials": anchor.potentials, "anchor_density": anchor.density},
             {"anchor_flows": anchor.flows},
             {
-                "step": self._step,
-                "kappa": self._kappa,
+                "step": self.step,
+                "kappa": self.kappa,
                 "count": self._count,
                 "next_adaptation": self._next_adaptation,
                 "next_check": self._next_check,
@@ -85,7 +85,7 @@ class Splitting(Method):
             checking = self._count >= self._next_check
             adapting = self._count >= self._next_adaptation
             # An unrelaxed step leaves ν ≥ 0, and no flow where none should be.
-            self._advance(1.0 if checking or adapting else _RELAXATION)
+            self._advance(1.0 if checking or adapting else RELAXATION)
             if adapting:
                 self._adapt()
             certificate = None
@@ -101,18 +101,24 @@ class Splitting(Method):
                 return
 
     def _advance(self, relaxation: float) -> None:
-        problem, stage, step = self.problem, self._stage, self._step
-        space, weights = problem.space, problem.weights
-        u, density, flows = self._iterate.potentials, self._iterate.density, self._iterate.flows
-        outflow = np.zeros_like(u)
+        space, weights = self.problem.space, self.problem.weights
+        stage, step, u = self._stage, self.step, self.iterate.potentials
+        outflow, flows = np.zeros_like(u), rows(self.iterate.flows)
         geometry = (space.cells, space.slope_rows, space.volumes)
-        update_flows(*geometry, u, weights, stage.p, step, relaxation, rows(flows), outflow)
-        density_step = step * self._kappa
-        new = (density + density_step * (u @ weights)).clip(min=0) / (1 + density_step * stage.eps)
-        defect = problem.loads - space.add_ghosts(outflow)
-        defect -= (space.masses * (2 * new - density))[:, None]
-        density += relaxation * (new - density)
-        u += relaxation / step * self._precondition(defect)
+        update_flows(
+            *geometry, u, weights, stage.p, step, relaxation, 0.0, np.empty(0), flows, outflow
+        )
+        pushed = self.iterate.density + step * self.kappa * (u @ weights)
+        density = pushed.clip(min=0) / (1 + step * self.kappa * stage.eps)
+        self.finish_step(outflow, density, step, relaxation)
+
+    def finish_step(self, outflow: Floats, density: Floats, step: float, relaxation: float) -> None:
+        """Update ν and u, given this rank's part of ∫(2σ⁺ − σ)·∇φ, and ν⁺."""
+        space, now = self.problem.space, self.iterate
+        defect = self.problem.loads - space.add_ghosts(outflow)
+        defect -= (space.masses * (2 * density - now.density))[:, None]
+        now.density[:] += relaxation * (density - now.density)
+        now.potentials[:] += relaxation / step * self._precondition(defect)
 
     def _precondition(self, defect: Floats) -> Floats:
         """M is A + κm on the weighted mean of the samples, and A on the deviations from it."""
@@ -129,7 +135,7 @@ class Splitting(Method):
 
     def _adapt(self) -> None:
         """Move τ and κ towards the values that balance how far each variable has travelled."""
-        space, now, before = self.problem.space, self._iterate, self._anchor
+        space, now, before = self.problem.space, self.iterate, self._anchor
         moved = now.potentials - before.potentials
         flow, slope = (
             self._norm(lengths(now.flows - before.flows)),
@@ -137,10 +143,10 @@ class Splitting(Method):
         )
         density = math.sqrt(space.integrate_nodes((now.density - before.density) ** 2))
         mean = math.sqrt(space.integrate_nodes((moved @ self.problem.weights) ** 2))
-        density_step = _towards(self._step * self._kappa, density, mean)
-        self._step = _towards(self._step, flow, slope)
-        kappa = density_step / self._step
-        if not 1 / _KAPPA_SLACK < kappa / self._kappa < _KAPPA_SLACK:
+        density_step = _towards(self.step * self.kappa, density, mean)
+        self.step = _towards(self.step, flow, slope)
+        kappa = density_step / self.step
+        if not 1 / _KAPPA_SLACK < kappa / self.kappa < _KAPPA_SLACK:
             self._set_kappa(max(kappa, 1 / space.measure ** (2 / space.dimension)))
         self._anchor = now.copy()
         self._next_adaptation = self._count + max(
@@ -150,7 +156,7 @@ class Splitting(Method):
     def _flattened(self) -> Iterate:
         """The iterate with the few overshoots of its potentials cut, as they decide the bound."""
         space, weights, stage = self.problem.space, self.problem.weights, self._stage
-        now = self._iterate
+        now = self.iterate
         cap = 1.0
         if math.isfinite(stage.p):
             cap = space.max((lengths(now.flows) * weights).max(initial=0.0)) ** (1 / (stage.p - 1))
@@ -167,9 +173,9 @@ class Splitting(Method):
         return math.sqrt(self.problem.weights @ self.problem.space.integrate_cells(sizes**2))
 
     def _set_kappa(self, kappa: float) -> None:
-        if kappa != self._kappa:
+        if kappa != self.kappa:
             self.close()
-            self._kappa, self._shifted = kappa, self.laplace.shifted(kappa)
+            self.kappa, self._shifted = kappa, self.laplace.shifted(kappa)
 
     @property
     def krylov_steps(self) -> int:
@@ -181,7 +187,7 @@ class Splitting(Method):
     def close(self) -> None:
         if self._shifted is not None:
             self._shifted.close()
-        self._kappa, self._shifted = 0.0, None
+        self.kappa, self._shifted = 0.0, None
 
 
 def _towards(value: float, primal_move: float, dual_move: float) -> float:
