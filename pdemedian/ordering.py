@@ -1,7 +1,8 @@
 """Moving rows between their owners and an order that does not depend on the number of ranks."""
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from pdemedian.arrays import Floats, Ints
 
@@ -12,7 +13,7 @@ class Ordering:
     Labels are distinct and non-negative, and may have gaps. All methods are collective.
     """
 
-    def __init__(self, comm: MPI.Comm, labels: Ints) -> None:
+    def __init__(self, comm: MPI.Intracomm, labels: Ints) -> None:
         self._comm = comm
         labels = np.asarray(labels, dtype=np.int64)
         span = comm.allreduce(int(labels.max(initial=0)), op=MPI.MAX) + 1

@@ -19,6 +19,7 @@ from pdemedian.plots import line as line_plots
 from pdemedian.plots.saving import save_figure
 from pdemedian.reference.grid import Grid
 from pdemedian.reference.grid_masses import Sampler
+from pdemedian.results.brackets import bracket
 from pdemedian.results.saved import SavedResult
 from pdemedian.samples.kinds import Image
 
@@ -133,7 +134,7 @@ def _square_panels(rows: int, columns: int, side: float = 2.8) -> tuple[Figure, 
 
 def _bracket(result: SavedResult) -> str:
     summary = result.summary
-    text = f"dispersion in [{summary['lower_bound']:.5f}, {summary['upper_bound']:.5f}]"
+    text = f"dispersion in {bracket(summary['lower_bound'], summary['upper_bound'], 5)}"
     return text if summary["converged"] else f"NOT CONVERGED: {text}"
 
 

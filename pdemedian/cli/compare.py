@@ -8,12 +8,14 @@ from mpi4py import MPI
 
 from pdemedian.cli import status
 from pdemedian.cli.grid import warn_of_solver_table
-from pdemedian.cli.output import add_output_arguments, draw_safely
+from pdemedian.cli.output import add_output_arguments
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.fem.run import guarded
 from pdemedian.parallel import on_root
 from pdemedian.plots.compare import draw, verdict
+from pdemedian.plots.safely import draw_safely
+from pdemedian.results.brackets import bracket
 from pdemedian.results.folder import prepare_folder
 from pdemedian.results.saved import PICTURE, SavedResult, store
 from pdemedian.results.tables import write_csv
@@ -81,9 +83,9 @@ def _finish(
 def _described(level: dict[str, Any]) -> str:
     lines = [f"resolution {level['resolution']}, {level['nodes']:,} nodes"]
     for solver, other in (("mesh", "grid"), ("grid", "mesh")):
+        bounds = bracket(level[f"{solver}_lower_bound"], level[f"{solver}_upper_bound"], 7)
         lines.append(
-            f"  on the {solver}: optimum in [{level[f'{solver}_lower_bound']:.7g}, "
-            f"{level[f'{solver}_upper_bound']:.7g}], the {other}'s median costs "
+            f"  on the {solver}: optimum in {bounds}, the {other}'s median costs "
             f"{level[f'{other}_median_on_{solver}']:.7g} ({level[f'{other}_median_excess']:+.3%})"
         )
     lines.append(

@@ -5,14 +5,16 @@ import math
 import warnings
 
 from pdemedian.cli import status
-from pdemedian.cli.output import add_output_arguments, draw_safely
+from pdemedian.cli.output import add_output_arguments
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.problem_spec import ProblemSpec
 from pdemedian.cli.progress import Progress
 from pdemedian.errors import InputWarning
+from pdemedian.plots.safely import draw_safely
 from pdemedian.reference.convex_domain import grid_domain, off_the_mesh
 from pdemedian.reference.grid_solver import MAX_ITERATIONS, TOL
 from pdemedian.reference.on_grid import grid_median
+from pdemedian.results.brackets import bracket
 from pdemedian.results.folder import prepare_folder
 from pdemedian.results.saved import PICTURE, stamped, store
 
@@ -80,8 +82,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(
         f"{'converged' if summary['converged'] else 'NOT CONVERGED'} after "
         f"{summary['iterations']} iterations: the least dispersion on the "
-        f"{' × '.join(map(str, summary['shape']))} grid lies between "
-        f"{summary['lower_bound']:.8g} and {summary['upper_bound']:.8g} (gap {summary['gap']:.1e})"
+        f"{' × '.join(map(str, summary['shape']))} grid lies in "
+        f"{bracket(summary['lower_bound'], summary['upper_bound'])} (gap {summary['gap']:.1e})"
     )
     if not arguments.no_plot:
         from pdemedian.plots.grid import draw

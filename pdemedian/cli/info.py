@@ -49,9 +49,9 @@ def _installed(name: str) -> str:
 
 def _finite_element_stack() -> dict[str, str]:
     try:
-        # isort: split
-        import dolfinx
         from mpi4py import MPI
+
+        import dolfinx
         from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:
         return {"dolfinx": f"missing ({error}): solve, study and compare cannot run"}

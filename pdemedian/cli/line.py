@@ -10,8 +10,9 @@ import numpy as np
 
 from pdemedian.arrays import Floats
 from pdemedian.cli import status
-from pdemedian.cli.output import add_output_arguments, draw_safely
+from pdemedian.cli.output import add_output_arguments
 from pdemedian.errors import InputError
+from pdemedian.plots.safely import draw_safely
 from pdemedian.reference.line import SELECTIONS, line_median
 from pdemedian.results.folder import prepare_folder
 from pdemedian.results.saved import PICTURE, stamped, store

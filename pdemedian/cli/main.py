@@ -53,6 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except InputError as error:
             _tell(f"error: {error}")
             return status.BAD_INPUT
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the last flush
+            return 141
         except KeyboardInterrupt:
             return _abort(130)
         except Exception as error:

@@ -1,8 +1,6 @@
-"""The output options and the last steps that the commands share."""
+"""The output options that the commands share."""
 
 import argparse
-import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 
@@ -15,11 +13,3 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--no-plot", action="store_true", help="draw no picture")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-
-
-def draw_safely(draw: Callable[[], object]) -> None:
-    """Draw after the result is stored; a picture that fails costs only a warning."""
-    try:
-        draw()
-    except Exception as error:
-        warnings.warn(f"the result is saved, but its picture failed: {error}", stacklevel=2)

@@ -40,12 +40,13 @@ def problem_from_arguments(
     if arguments.bright:
         raise InputError(f"--bright is for image files: in {first}, set bright = true on a sample")
     problem = _with_case(read_problem(first), first)
-    assert problem.mesh is not None
+    source = problem.mesh
+    assert source is not None
     if mesh_file is not None:
         files = {**problem.files, str(mesh_file): mesh_file}
         problem = replace(problem, mesh=MeshSource(file=mesh_file, size=size), files=files)
     elif size is not None:
-        problem = replace(problem, mesh=replace(problem.mesh, size=size))
+        problem = replace(problem, mesh=replace(source, size=size))
     if arguments.weights is not None:
         if problem.case is not None:
             raise InputError("--weights would change the case, and its answer would not hold")

@@ -2,22 +2,31 @@
 
 import argparse
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
 
 from pdemedian.cli import status
-from pdemedian.cli.output import add_output_arguments, draw_safely
+from pdemedian.cli.output import add_output_arguments
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.cli.report import describe
-from pdemedian.cli.solver_options import Supervisor, add_solver_arguments, solver_options
+from pdemedian.cli.solver_options import (
+    add_solver_arguments,
+    origin_of,
+    solver_options,
+    supervision_of,
+)
+from pdemedian.cli.supervisor import Supervisor
 from pdemedian.errors import InputError
 from pdemedian.fem.api import mesh_and_samples
+from pdemedian.fem.inputs import prepare_inputs
 from pdemedian.fem.result import store_mesh_result
-from pdemedian.fem.run import Run, Supervision, guarded
+from pdemedian.fem.run import Run, guarded
 from pdemedian.fem.settings import DEFAULT_TOL, Settings, make_schedule
 from pdemedian.parallel import on_root, together
+from pdemedian.plots.safely import draw_safely
 from pdemedian.results.folder import CHECKPOINT, SUMMARY, prepare_folder
 from pdemedian.results.saved import PICTURE, SavedResult
 from pdemedian.results.summary import read_record
@@ -47,18 +56,12 @@ def run(arguments: argparse.Namespace) -> int:
         settings = Settings(**options)
         settings.check(schedule)
         on_root(comm, lambda: _prepare(arguments))
-        origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
-        origin |= {"mesh": problem.mesh.describe(), "case": problem.case}
+        origin = on_root(comm, lambda: origin_of(problem))
 
         mesh, samples = mesh_and_samples(comm, problem.mesh.build, problem.samples)
-        supervision = Supervision(
-            callback=supervisor,
-            checkpoint=folder / CHECKPOINT,
-            checkpoint_interval=arguments.checkpoint_interval,
-            resume=arguments.resume,
-            overwrite=arguments.overwrite,
-        )
-        solve = Run(stack, mesh, samples, problem.weights, schedule, settings, supervision)
+        inputs = prepare_inputs(mesh, samples, problem.weights, settings.length_scale)
+        supervision = replace(supervision_of(arguments, supervisor), checkpoint=folder / CHECKPOINT)
+        solve = Run(stack, inputs, schedule, settings, supervision)
         choice = solve.choice
         progress.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
         if solve.resumed:
@@ -74,12 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
         with together(comm):
             if saved is not None:
                 _store(saved, folder, overwrite=arguments.overwrite or solve.resumed)
-                print(describe(saved.summary))
-                if saved.summary["status"] == "interrupted":
-                    print(f"stopped by {reason}: run the same command with --resume to go on")
-                elif not arguments.no_plot:
-                    draw_safely(lambda: _draw(saved, folder))
-                print(f"saved in {folder}", flush=True)
+                _announce(saved, folder, reason, draw=not arguments.no_plot)
     return status.CONVERGED if result.converged else status.NOT_CONVERGED
 
 
@@ -104,6 +102,15 @@ def _store(saved: SavedResult, folder: Path, *, overwrite: bool) -> None:
         rescue = Path(tempfile.mkdtemp(prefix="pdemedian-result-"))
         store_mesh_result(saved, rescue, overwrite=False)
         raise InputError(f"{error}. The result is saved in {rescue} instead") from None
+
+
+def _announce(saved: SavedResult, folder: Path, stopped_by: str, *, draw: bool) -> None:
+    lines = [describe(saved.summary), f"saved in {folder}"]
+    if saved.summary["status"] == "interrupted":  # there may be no time left to draw
+        lines.append(f"stopped by {stopped_by}: run the same command with --resume to go on")
+    elif draw:
+        draw_safely(lambda: _draw(saved, folder))
+    print("\n".join(lines), flush=True)
 
 
 def _draw(saved: SavedResult, folder: Path) -> None:

@@ -1,23 +1,18 @@
-"""The options that `solve` and `study` share: the solver's, and those for running under a scheduler."""
+"""The options that `solve` and `study` share."""
 
 import argparse
-import os
 import re
-import signal
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pdemedian.cli.progress import Progress
+from pdemedian.cli.problem_spec import ProblemSpec
+from pdemedian.cli.supervisor import Supervisor
 from pdemedian.errors import InputError
-from pdemedian.fem.attempt import Step
-from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL
+from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL, Supervision
 from pdemedian.fem.settings import LINEAR_SOLVERS, METHODS
 
 _FLAGS = ("p", "eps", "tol", "method", "linear_solver", "max_iterations", "length_scale")
-_RESERVE_SHARE, _LONGEST_RESERVE = 0.1, 300.0  # of the walltime, kept for writing
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) -> None:
@@ -60,6 +55,26 @@ def solver_options(arguments: argparse.Namespace, from_file: Mapping[str, Any]) 
     return {**options, "petsc_options": {**from_file.get("petsc_options", {}), **petsc}}
 
 
+def supervision_of(arguments: argparse.Namespace, supervisor: Supervisor) -> Supervision:
+    return Supervision(
+        callback=supervisor,
+        checkpoint_interval=arguments.checkpoint_interval,
+        resume=arguments.resume,
+        overwrite=arguments.overwrite,
+    )
+
+
+def origin_of(problem: ProblemSpec) -> dict[str, Any]:
+    """What a summary says of the files that it came from."""
+    assert problem.mesh is not None
+    return {
+        "names": problem.names,
+        "inputs": problem.input_hashes(),
+        "mesh": problem.mesh.describe(),
+        "case": problem.case,
+    }
+
+
 def duration(text: str) -> float:
     """Seconds. A bare number is seconds too, and A:B is minutes and seconds, as in SLURM."""
     if plain := re.fullmatch(r"(\d+\.?\d*(?:e-?\d+)?|\.\d+)([smhd]?)", text):
@@ -68,52 +83,3 @@ def duration(text: str) -> float:
         parts = zip(clock.groups("0"), (86400, 3600, 60, 1), strict=True)
         return float(sum(int(count) * unit for count, unit in parts))
     raise InputError(f"{text!r} is not a time: write 90s, 20m, 2h or [D-]HH:MM:SS")
-
-
-class Supervisor:
-    """The solver's callback: shows progress, and stops on a signal or before the walltime."""
-
-    def __init__(self, progress: Progress, walltime: float | None) -> None:
-        self._progress, self._walltime = progress, walltime
-        self._last_step: float | None = None
-        self._started = time.monotonic() - _process_age()
-        self._longest_step = 0.0
-        self.reason = ""
-
-    def __call__(self, step: Step) -> bool:
-        label = f"p = {step.p:g}, eps = {step.eps:g}, {step.method}"
-        self._progress.update(label, step.iteration, step.gap, step.tol)
-        now = time.monotonic()
-        self._longest_step = max(self._longest_step, now - (self._last_step or now))
-        self._last_step = now
-        if self._walltime is not None:
-            reserve = (
-                min(_RESERVE_SHARE * self._walltime, _LONGEST_RESERVE) + 2 * self._longest_step
-            )
-            if now - self._started + reserve >= self._walltime:
-                self.reason = self.reason or "the walltime"
-        return bool(self.reason)
-
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        def note(number: int, _: object) -> None:
-            self.reason = signal.Signals(number).name
-
-        before = {
-            number: signal.signal(number, note) for number in (signal.SIGTERM, signal.SIGUSR1)
-        }
-        try:
-            yield
-        finally:
-            self._progress.close()
-            for number, handler in before.items():
-                signal.signal(number, handler or signal.SIG_DFL)
-
-
-def _process_age() -> float:
-    """Seconds since this process began, imports included; 0 where Linux's /proc is missing."""
-    try:
-        ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
-        return max(0.0, time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK"))
-    except (OSError, AttributeError):
-        return 0.0

@@ -2,7 +2,7 @@
 
 from weakref import WeakKeyDictionary
 
-from mpi4py import MPI  # isort: skip
+from mpi4py import MPI
 
 import basix.ufl
 import dolfinx.mesh
@@ -64,7 +64,7 @@ def straight_simplices(mesh: dolfinx.mesh.Mesh) -> tuple[dolfinx.mesh.Mesh, tupl
 
     topology, geometry = mesh.topology, mesh.geometry
     owned = topology.index_map(topology.dim).size_local
-    corners = geometry.dofmaps[0][:owned, : dolfinx.mesh.cell_num_entities(topology.cell_type, 0)]
+    corners = geometry.dofmaps[0][:owned, : mesh.ufl_cell().num_vertices]
     parents = topology.original_cell_index[:owned]
     labels = geometry.input_global_indices
     points = geometry.x[:, : geometry.dim].astype(np.float64)

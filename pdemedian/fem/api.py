@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import dolfinx
 from mpi4py import MPI
+
+import dolfinx
 from numpy.typing import ArrayLike
 
 from pdemedian.domains import files, shapes
@@ -18,6 +19,7 @@ from pdemedian.errors import InputError
 from pdemedian.fem.attempt import Step
 from pdemedian.fem.discretisation import Discretisation
 from pdemedian.fem.energy import GradientEnergy
+from pdemedian.fem.inputs import prepare_inputs
 from pdemedian.fem.loads import assemble_loads
 from pdemedian.fem.result import Result
 from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL, Run, Supervision, guarded
@@ -102,7 +104,8 @@ def solve(
     )
     mesh = _distributed(mesh)
     with guarded(mesh.comm) as stack:
-        run = Run(stack, mesh, as_list(samples), weights, schedule, settings, supervision)
+        inputs = prepare_inputs(mesh, samples, weights, length_scale)
+        run = Run(stack, inputs, schedule, settings, supervision)
         for _ in run.stages():
             pass
         return run.result()
@@ -196,12 +199,6 @@ def mesh_and_samples(
             data = build()
             samples = read_samples(data, data.points.shape[1])
     return distribute(data, comm), comm.bcast(samples) if comm.size > 1 else samples
-
-
-def as_list(samples: Sequence[Any]) -> list[Any]:
-    if not isinstance(samples, list | tuple):
-        raise InputError(f"samples must be a list, not {type(samples).__name__}")
-    return list(samples)
 
 
 def _distributed(mesh: object) -> dolfinx.mesh.Mesh:

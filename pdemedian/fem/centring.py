@@ -15,7 +15,7 @@ from pdemedian.fem.problem import Stage
 from pdemedian.fem.splitting import RELAXATION, Splitting
 from pdemedian.fem.splitting_kernels import update_flows
 
-_SHORTER_STEP = 0.3  # the smoothed flows move less than the sharp ones, so a shorter step suits
+_SHORTER_STEP = 0.6  # the smoothed flows move less than the sharp ones, so a shorter step suits
 
 
 def central_point(

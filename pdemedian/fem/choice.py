@@ -9,8 +9,8 @@ from pdemedian.fem.settings import Settings
 # Seconds on one core, fitted to the benchmarks. Only their ratios decide anything.
 _PER_FLOP = 1e-10
 _PER_FACTOR_ENTRY = 4.5e-8  # the rest of a factorisation, and five solves with it
-_SPLITTING_STEP_PER_UNKNOWN = {1: 1e-7, 2: 1.5e-7, 3: 5e-7}
-_KRYLOV_STEP_PER_UNKNOWN = {1: 3e-5, 2: 1e-4, 3: 2e-4}  # a whole Newton step, for N = 3
+_SPLITTING_STEP_PER_UNKNOWN = {1: 1e-7, 2: 1.5e-7, 3: 3.5e-7}
+_KRYLOV_STEP_PER_UNKNOWN = {1: 1e-5, 2: 3e-5, 3: 4e-5}  # a Newton step, at N = 3 and gap 1e-3
 _FACTORED_STEP_SLOWDOWN = 2  # of a splitting step that solves with MUMPS instead of a cycle
 _NEGLIGIBLE_SECONDS = 2.0
 
@@ -106,7 +106,7 @@ def _newton_step_seconds(size: Size, linear_solver: str, tol: float) -> float:
         factorisation = _PER_FLOP * size.factor_flops(size.samples)
         return factorisation + _PER_FACTOR_ENTRY * size.factor_entries(size.samples)
     per_unknown = _KRYLOV_STEP_PER_UNKNOWN[size.dimension] * max(1, size.samples / 3)
-    return size.nodes * size.samples * per_unknown * (1e-3 / tol) ** 0.2
+    return size.nodes * size.samples * per_unknown * (1e-3 / tol) ** 0.5
 
 
 def _estimated_seconds(size: Size, tol: float) -> dict[tuple[str, str], float]:
@@ -115,7 +115,11 @@ def _estimated_seconds(size: Size, tol: float) -> dict[tuple[str, str], float]:
     seconds = {}
     for solver in ("cholesky", "multigrid"):
         newton = newton_steps * _newton_step_seconds(size, solver, tol)
-        seconds["primal-dual", solver] = 200 * splitting_step + newton
-        seconds["splitting", solver] = splitting_step * 80 * (1e-2 / tol) ** 0.7
+        start = min(
+            100 * splitting_step + 4 * _newton_step_seconds(size, solver, 1e-3),
+            800 * splitting_step,
+        )
+        seconds["primal-dual", solver] = start + newton
+        seconds["splitting", solver] = splitting_step * 80 * (1e-2 / tol) ** 0.8
         seconds["snes", solver] = newton
     return seconds

@@ -4,9 +4,10 @@ import math
 from functools import cached_property
 from typing import Any
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
-from mpi4py import MPI
 
 from pdemedian.arrays import Floats, Ints
 from pdemedian.domains.distribute import has_own_order, reader_notes, straight_simplices

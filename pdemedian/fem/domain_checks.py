@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
@@ -16,7 +17,7 @@ _HULL_EXCESS = 0.02
 
 
 def count_pieces(
-    comm: MPI.Comm, cells: Ints, nodes: int, update_ghosts: Callable[[Floats], Floats]
+    comm: MPI.Intracomm, cells: Ints, nodes: int, update_ghosts: Callable[[Floats], Floats]
 ) -> int:
     """Label each rank's pieces, then join those that share a node. Collective."""
     count, labels = _components(np.repeat(cells[:, 0], cells.shape[1]), cells.ravel(), nodes)
@@ -27,8 +28,8 @@ def count_pieces(
     return _components(links[0], links[1], comm.allreduce(count))[0]
 
 
-def is_convex(comm: MPI.Comm, boundary: Floats, measure: float) -> bool:
-    """Whether all `boundary` nodes lie on their convex hull, and the domain fills it. Collective."""
+def is_convex(comm: MPI.Intracomm, boundary: Floats, measure: float) -> bool:
+    """Whether the `boundary` nodes lie on their hull, and the domain fills it. Collective."""
     if boundary.shape[1] == 1:
         return True
     try:

@@ -6,13 +6,14 @@ The last term is a dot product with the load vectors, so the solver adds it.
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import dolfinx
 import ufl
 
 from pdemedian.fem.problem import Problem, Stage
 
-Expression = ufl.core.expr.Expr
+Expression: TypeAlias = ufl.core.expr.Expr
 GradientEnergy = Callable[[Expression, Expression], Expression]
 
 

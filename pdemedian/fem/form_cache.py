@@ -13,11 +13,12 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from mpi4py import MPI
+
 import dolfinx
 import ffcx
 import numpy as np
 import ufl
-from mpi4py import MPI
 from numpy.typing import DTypeLike
 
 from pdemedian.parallel import together

@@ -52,6 +52,7 @@ class ScopedOptions:
         try:
             solver.setFromOptions()
         except PETSc.Error as error:
+            self.close()
             raise self.refusal(error) from None
 
     def refusal(self, error: PETSc.Error) -> Exception:
@@ -66,7 +67,7 @@ class ScopedOptions:
         )
 
     def unused(self) -> set[str]:
-        return {name for name in self._overrides if not self._database.used(name)}
+        return {name for name in self._overrides if not PETSc.Options().used(self.prefix + name)}
 
     def close(self) -> None:
         for name in self._options:
@@ -101,10 +102,14 @@ class LinearSolver:
         self.options.configure(self._ksp)
         self.is_direct = self._ksp.getType() == PETSc.KSP.Type.PREONLY
 
-    def solve(self, right_side: Floats, rtol: float | None = None) -> Floats:
-        """Solve for one right side on the owned unknowns. Reaching the step limit is no failure."""
-        if rtol is not None and not self._fixed_tolerance:
+    def solve(self, right_side: Floats, rtol: float, *, from_last: bool = False) -> Floats:
+        """Solve for one right side on the owned unknowns. Reaching the step limit is no failure.
+
+        `from_last` starts a Krylov method from the last solution.
+        """
+        if not self._fixed_tolerance:
             self._ksp.setTolerances(rtol=rtol)
+        self._ksp.setInitialGuessNonzero(from_last and not self.is_direct)
         self._right_side.array_w[:] = right_side.ravel()
         try:
             self._ksp.solve(self._right_side, self._solution)

@@ -112,12 +112,18 @@ def _function_load(space: Discretisation, density: ufl.core.expr.Expr, name: str
         raise InputError(f"{name}: this Function is on another mesh: interpolate it onto this one")
     for function in ufl.algorithms.extract_coefficients(density):
         function.x.scatter_forward()
+    scalar, dtype = density[0] if density.ufl_shape else density, mesh.geometry.x.dtype
     if isinstance(density, dolfinx.fem.Function):
         _refuse_negative(space, density.x.array, name)
+    else:
+        parts = (
+            part(scalar, 0) * ufl.dx(mesh, degree=6) for part in (ufl.min_value, ufl.max_value)
+        )
+        totals = [dolfinx.fem.assemble_scalar(compiled(form, space.comm, dtype)) for form in parts]
+        _refuse_negative(space, space.sum(totals), name)
 
     hats = space.space if mesh is space.mesh else dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
-    scalar = density[0] if density.ufl_shape else density
-    form = compiled(scalar * ufl.TestFunction(hats) * ufl.dx, space.comm, mesh.geometry.x.dtype)
+    form = compiled(scalar * ufl.TestFunction(hats) * ufl.dx, space.comm, dtype)
     vector = dolfinx.fem.assemble_vector(form)
     vector.scatter_reverse(dolfinx.la.InsertMode.add)
     load = vector.array[: hats.dofmap.index_map.size_local].astype(float)
@@ -125,13 +131,12 @@ def _function_load(space: Discretisation, density: ufl.core.expr.Expr, name: str
         given_order = Ordering(space.comm, nodes_of(hats)[1][: load.size])
         load = space.node_order.from_block(given_order.to_block(load))
     # Above degree 1, non-negative coefficients still allow small undershoots between them.
-    if not isinstance(density, dolfinx.fem.Function):
-        _refuse_negative(space, load, name)
     return space.with_ghosts(load.clip(min=0))
 
 
 def _refuse_negative(space: Discretisation, values: Floats, name: str) -> None:
+    rounding = 1000 * np.finfo(values.dtype).eps
     if space.max(not np.isfinite(values).all()):
         raise InputError(f"{name}: the density has values that are not finite")
-    if space.min(values.min(initial=0.0)) < -_ROUNDING * space.max(values.max(initial=0.0)):
+    if space.min(values.min(initial=0.0)) < -rounding * space.max(values.max(initial=0.0)):
         raise InputError(f"{name}: the density has negative values")

@@ -9,10 +9,12 @@ from pdemedian.fem.problem import Problem
 
 _BLOCK_MULTIGRID: Options = {
     **MULTIGRID,
-    "pc_gamg_threshold": 0.02,
-    "pc_gamg_aggressive_coarsening": 0,
     "pc_gamg_reuse_interpolation": False,
-    "mg_levels_pc_type": "pbjacobi",
+    # K is too anisotropic for Chebyshev's eigenvalue estimates, and the cycle turns indefinite.
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+    "ksp_max_it": 3000,
 }
 
 
@@ -28,7 +30,7 @@ class NewtonMatrix:
         self._problem = problem
         self._stiffness = stiffness = Stiffness(space, with_tensor=True)
         # The kernel is the constants with Σλα = 0: pin all potentials but the heaviest sample's.
-        pinned = np.delete(np.arange(count), np.argmax(problem.weights))
+        pinned = np.delete(np.arange(count), np.argmax(problem.weights)).tolist()
         self._pins = {
             i: stiffness.diagonal[heaviest_node(space, problem.loads[:, i])] for i in pinned
         }
@@ -54,9 +56,11 @@ class NewtonMatrix:
         self._values[split:] = np.outer(np.outer(weights, weights), coupling[: space.owned]).ravel()
         self.solver.matrix.setValuesCOO(self._values)
 
-    def solve(self, right_side: Floats, rtol: float) -> Floats:
+    def solve(self, right_side: Floats, rtol: float, *, from_last: bool) -> Floats:
         space = self._problem.space
-        return space.with_ghosts(self.solver.solve(right_side[: space.owned], rtol))
+        return space.with_ghosts(
+            self.solver.solve(right_side[: space.owned], rtol, from_last=from_last)
+        )
 
     def close(self) -> None:
         self.solver.close()

@@ -36,7 +36,8 @@ def point_load(space: Discretisation, sample: Points) -> Floats:
         first = outside[0]
         others = f" (and {outside.size - 1} more)" if outside.size > 1 else ""
         raise InputError(
-            f"{sample.name}: {sample.place(first)}, {place(points[first])}, is outside the mesh{others}"
+            f"{sample.name}: {sample.place(first)}, {place(points[first])}, "
+            f"is outside the mesh{others}"
         )
     return space.spread(barycentric * (weights[found] / weights.max())[:, None], cells)
 
@@ -88,7 +89,7 @@ def locate(space: Discretisation, points: Floats, reach: float = 0.0) -> tuple[I
 def _nearest_in_cells(
     space: Discretisation, corners: Floats, cells: Ints, points: Floats
 ) -> tuple[Floats, Floats]:
-    """The distance from each point to a point of its cell, itself if it is inside, and that point."""
+    """The distance from each point to its cell, and the barycentric coordinates it gets there."""
     offsets = points - corners[:, 0]
     hats = np.einsum("pkd,pd->pk", space.slopes[cells], offsets / space.length_scale)
     hats[:, 0] += 1

@@ -25,6 +25,9 @@ _TO_BOUNDARY = 0.9
 _CORRECTORS = 3
 _CORRECTOR_REACH = 0.2
 _CENTRAL_BAND = (0.1, 10.0)
+_FORCING = 0.03  # Krylov tolerances are this times the square root of the gap
+_LOOSEST = 1e-2  # Krylov tolerance, and enough for the predictor, which only sets t
+_PROXIMAL = 1e-15
 _PATIENCE = 12  # steps with no better gap, after which rounding is taken to have won
 
 
@@ -131,7 +134,7 @@ class _Linearisation:
         self, problem: Problem, stage: Stage, point: Variables, matrix: NewtonMatrix, gap: float
     ) -> None:
         self._problem, self._stage, self._point, self._matrix = problem, stage, point, matrix
-        self._rtol = min(max(gap, 1e-8), 1e-2)
+        self._rtol, self._predicted = min(_FORCING * math.sqrt(gap), _LOOSEST), False
         space, count = problem.space, len(point.s)
         self._scratch = np.empty(count)
         self._scaling = (np.empty_like(point.s), np.empty(count))
@@ -148,7 +151,10 @@ class _Linearisation:
         tensors = np.empty((count, space.ambient_dimension**2))
         cones.tensors(*self._scaling, self._power_law[0], tensors)
 
-        self._damping = point.r + stage.eps * point.density
+        # Without a limit on the coupling ν/r, rounding would wipe the stiffness out of H.
+        size = problem.weights @ space.integrate_cells(mu.reshape(-1, problem.count))
+        self._eps = stage.eps + _PROXIMAL * space.measure ** (1 + 2 / space.dimension) / size
+        self._damping = point.r + self._eps * point.density
         self._slack_defect = stage.eps * point.density - point.u @ problem.weights - point.r
         self._defect = problem.defect(point.density, _by_cell(problem, point.z)[:, :, 1:])
         self._slope_defect = rows(space.gradient(point.u)) + point.s[:, 1:]
@@ -164,13 +170,18 @@ class _Linearisation:
         right_side = self._defect - space.weak_divergence(_by_cell(problem, dz)[:, :, 1:])
         right_side -= (space.masses * offset)[:, None]
 
-        du = self._matrix.solve(right_side * weights, self._rtol)
+        du = self._matrix.solve(
+            right_side * weights,
+            self._rtol if self._predicted else _LOOSEST,
+            from_last=self._predicted,
+        )
+        self._predicted = True
         gradients = rows(space.gradient(du))
         gradients += self._slope_defect
         cones.directions(*self._scaling, *self._power_law, cone_aim, gradients, ds, dz)
         mean = du @ weights
         density = offset + point.density / self._damping * mean
-        dr = self._stage.eps * density - mean + self._slack_defect
+        dr = self._eps * density - mean + self._slack_defect
 
         dual = self._longest_step(point.s, ds, point.r, dr)
         primal = self._longest_step(point.z, dz, point.density, density)

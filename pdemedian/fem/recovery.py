@@ -16,6 +16,8 @@ from pdemedian.fem.settings import Settings
 from pdemedian.fem.solver import Solver
 from pdemedian.fem.transport import kantorovich_bounds, transport
 
+_LIGHTEST_TO_SHIFT = 1e-6  # a lighter sample would get a shift that swamps its digits
+
 
 @dataclass(frozen=True, eq=False)
 class Recovered:
@@ -25,7 +27,7 @@ class Recovered:
 
 
 def stage_record(problem: Problem, outcome: Outcome) -> dict[str, Any]:
-    """A stage in numbers: lengths in the user's units, energies on the scaled domain. Collective."""
+    """A stage's figures: lengths in the user's units, energies scaled. Collective."""
     space, certificate = problem.space, outcome.certificate
     potentials, unit = certificate.iterate.potentials, space.length_scale
     return {
@@ -63,7 +65,8 @@ def recover(
         complete &= moved.converged
 
     # The paper's normalisation: ∫u_i = 0 for all but the last, which keeps Σλu as it is.
-    shifts, last = space.integrate_nodes(potentials) / space.measure, np.flatnonzero(active)[-1]
+    shifts = space.integrate_nodes(potentials) / space.measure
+    last = np.flatnonzero(weights > _LIGHTEST_TO_SHIFT)[-1]
     shifts[last] -= weights @ shifts / weights[last]
     potentials -= shifts
 

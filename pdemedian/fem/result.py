@@ -25,7 +25,7 @@ class Result:
         transport_densities: the |σ_i|, DG0 Functions.
         dispersion: Σ λ_i ∫|σ_i|.
         lower_bound, upper_bound, gap: the bracket of the least dispersion on this mesh, and its
-            relative width. The lower bound holds for the continuous problem too; the upper does not.
+            relative width. Only the lower bound also holds for the continuous problem.
         distances: each ∫|σ_i|: W1 from the median to the sample at p = ∞, and at least that below.
         energy: D on the scaled domain.
         summary: all figures, as they stand in `summary.json`.

@@ -2,23 +2,20 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import dolfinx
-import numpy as np
 from mpi4py import MPI
-from numpy.typing import ArrayLike
+
 from threadpoolctl import threadpool_limits
 
 from pdemedian.errors import InputError
 from pdemedian.fem.attempt import Outcome, Step, Work
 from pdemedian.fem.checkpoints import Checkpoints, Position
-from pdemedian.fem.discretisation import Discretisation
-from pdemedian.fem.loads import assemble_loads
+from pdemedian.fem.inputs import Inputs
 from pdemedian.fem.method import State
 from pdemedian.fem.problem import Problem, Stage
 from pdemedian.fem.recovery import recover, stage_record
@@ -28,7 +25,6 @@ from pdemedian.fem.solver import Solver
 from pdemedian.parallel import all_or_abort, on_root, together
 from pdemedian.results.folder import prepare_folder
 from pdemedian.results.summary import plain
-from pdemedian.samples.weights import normalised_weights
 
 DEFAULT_CHECKPOINT_INTERVAL = 600.0
 
@@ -69,29 +65,22 @@ class Run:
     def __init__(
         self,
         stack: ExitStack,
-        mesh: dolfinx.mesh.Mesh,
-        samples: Sequence[Any],
-        weights: ArrayLike | None,
+        inputs: Inputs,
         schedule: list[Stage],
         settings: Settings,
         supervision: Supervision,
     ) -> None:
         settings.check(schedule)
         self._schedule, self._settings, self._supervision = schedule, settings, supervision
-        self._weights = normalised_weights(weights, len(samples))
-        self._space = space = Discretisation(mesh, settings.length_scale)
-        self._loads = assemble_loads(space, samples)
-
+        self._space, self._loads, self._weights = inputs.space, inputs.loads, inputs.weights
         self._started = self._saved_at = time.perf_counter()
-        active = self._weights > 0
-        loads = np.ascontiguousarray(self._loads.values[:, active])
-        problem = Problem(space, loads, self._weights[active])
+        problem = inputs.problem()
         self._checkpoints = self._open_checkpoints(problem)
         self._solver = stack.enter_context(closing(Solver(problem, settings)))
         self.choice = self._solver.choice
         resumed = self._checkpoints.load() if self._checkpoints and supervision.resume else None
         self._position = position = resumed or Position(self._solver.cold_start())
-        self.resumed = resumed is not None
+        self.resumed, self.stages_done = resumed is not None, len(position.finished)
         self._earlier = _total([*position.finished, asdict(position.work)])
 
     def stages(self) -> Iterator[Outcome]:
@@ -114,7 +103,7 @@ class Run:
             if not is_last and (outcome.converged or not outcome.interrupted):
                 self._position = Position(state, self._records)
                 self._save(self._position)
-            elif outcome.converged:
+            elif outcome.converged or not outcome.interrupted:
                 self._save(Position(state, position.finished, outcome.work))
             if is_last or outcome.interrupted:
                 return

@@ -24,13 +24,14 @@ _DEFAULTS: Options = {
     "snes_linesearch_type": "bt",
     "snes_max_it": 40,
     "snes_max_funcs": 100_000,
-    "ksp_rtol": 1e-6,
+    "ksp_rtol": 1e-4,
+    "snes_max_linear_solve_fail": 100_000,
 }
 _EASY = Stage(2.0, 0.1)
 _WAYPOINT_TOL = 1e-3
 _LONGEST_STRIDE = 1.0  # doubling p, or dividing ε by 4
 _SHORTEST_STRIDE = 1 / 64
-_HESSIAN_FLOOR = 1e-4  # times the gap
+_HESSIAN_FLOOR = 1.0  # times the gap
 
 
 class Snes(Method):

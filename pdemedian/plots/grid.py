@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from pdemedian.arrays import Floats
 from pdemedian.plots.saving import literal, save_figure
+from pdemedian.results.brackets import bracket
 from pdemedian.results.saved import SavedResult
 
 MEDIAN_COLOR = "#1450b4"
@@ -28,7 +29,7 @@ def draw(result: SavedResult, path: Path) -> None:
     summary = result.summary
     title = (
         f"dispersion on the {' × '.join(map(str, result.density.shape))} grid: "
-        f"between {summary['lower_bound']:.6g} and {summary['upper_bound']:.6g}"
+        f"in {bracket(summary['lower_bound'], summary['upper_bound'], 6)}"
     )
     if result.density.ndim == 3:
         title += " (pictures are summed along z)"

@@ -13,6 +13,7 @@ from pdemedian.arrays import Floats
 from pdemedian.plots.grid import MEDIAN_COLOR, SAMPLE_COLORS
 from pdemedian.plots.saving import literal, save_figure
 from pdemedian.plots.slices import Sheet, sheets
+from pdemedian.results.brackets import bracket
 from pdemedian.results.measures import cell_volumes, node_masses
 from pdemedian.results.saved import SavedResult
 
@@ -29,9 +30,10 @@ def draw(result: SavedResult, path: Path) -> None:
     else:
         _draw_panels(figure, result)
     summary = result.summary
+    bounds = bracket(summary["lower_bound"], summary["upper_bound"], 6)
     title = (
-        f"p = {float(summary['p']):g}, ε = {summary['eps']:g}, {summary['nodes']:,} nodes: the least "
-        f"dispersion on this mesh is in [{summary['lower_bound']:.6g}, {float(summary['upper_bound']):.6g}]"
+        f"p = {float(summary['p']):g}, ε = {summary['eps']:g}, {summary['nodes']:,} nodes: "
+        f"the least dispersion on this mesh is in {bounds}"
     )
     figure.suptitle(title if summary["converged"] else f"NOT CONVERGED. {title}")
     if len(result.weights) <= len(SAMPLE_COLORS):

@@ -6,13 +6,15 @@ the JSON's "arrays", each with one row per node or per cell in the mesh's input 
 
 import json
 import math
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from pdemedian.arrays import Floats
 from pdemedian.errors import InputError
@@ -48,7 +50,8 @@ def write_checkpoint(
         }
         for rows, name, values in listed
     ]
-    text = json.dumps(plain({"format": CHECKPOINT_FORMAT, **header, "arrays": layout}))
+    whole = plain({"format": CHECKPOINT_FORMAT, **header, "arrays": layout})
+    text = json.dumps({**whole, "checksum": _checksum_of_header(whole)})
     preamble = comm.bcast(_MAGIC + text.encode() + b"\n")
 
     def begin() -> Path:
@@ -83,6 +86,8 @@ def read_header(path: Path) -> dict[str, Any]:
         except ValueError:
             raise InputError(f"{path}: the checkpoint is damaged: its header is not JSON") from None
         check_format(header, CHECKPOINT_FORMAT, path)
+        if _checksum_of_header(header) != header.get("checksum"):
+            raise InputError(f"{path}: the checkpoint is damaged: its header has changed")
         header["start"] = stream.tell()
         if path.stat().st_size != _offsets(header["arrays"], header["start"])[-1]:
             raise InputError(f"{path}: the checkpoint is damaged: it has the wrong length")
@@ -118,6 +123,11 @@ def _offsets(layout: list[dict[str, Any]], start: int) -> list[int]:
     """Where each array starts, and where the last one ends."""
     sizes = [entry["shape"][0] * _row_bytes(entry["shape"]) for entry in layout]
     return np.cumsum([start, *sizes]).tolist()
+
+
+def _checksum_of_header(header: Mapping[str, Any]) -> int:
+    rest = {key: value for key, value in header.items() if key != "checksum"}
+    return zlib.crc32(json.dumps(rest).encode())
 
 
 def _checksum(comm: MPI.Comm, values: Floats) -> str:

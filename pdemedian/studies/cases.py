@@ -34,6 +34,7 @@ class Case:
     median: Any = None
     flows: Field | None = None
     energy: Callable[[float, float], float] | None = None
+    median_needs_eps: bool = False  # only ε > 0 makes the median unique
 
     def __post_init__(self) -> None:
         if not self.weights:
@@ -81,7 +82,7 @@ def _cosine(name: str) -> Case:
 
     samples = [Formula(f"1 {sign} {a} * cos(pi * x)") for sign in "+-"]
     return Case(
-        name, "square", 1 / 32, samples, 2 * a / math.pi**2, [], Formula("1"), flows, energy
+        name, "square", 1 / 32, samples, 2 * a / math.pi**2, [], Formula("1"), flows, energy, True
     )
 
 

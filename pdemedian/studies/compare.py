@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from pdemedian.arrays import Floats
 from pdemedian.domains.mesh_data import MeshData

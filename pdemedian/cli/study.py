@@ -1,0 +1,103 @@
+"""`pdemedian study`: convergence in p, ε and the mesh size."""
+
+import argparse
+import re
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+from pdemedian.cli import status
+from pdemedian.cli.output import add_output_arguments
+from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
+from pdemedian.cli.progress import Progress
+from pdemedian.cli.solver_options import (
+    add_solver_arguments,
+    origin_of,
+    solver_options,
+    supervision_of,
+)
+from pdemedian.cli.supervisor import Supervisor
+from pdemedian.errors import InputError
+from pdemedian.fem.api import mesh_and_samples
+from pdemedian.fem.settings import Settings
+from pdemedian.parallel import on_root
+from pdemedian.studies.api import draw_study
+from pdemedian.studies.cases import case
+from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
+from pdemedian.studies.output import as_text
+from pdemedian.studies.plan import make_plan
+from pdemedian.studies.sweep import Sweep
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    add_output_arguments(parser)
+    group = parser.add_argument_group("the sweep (every combination of --p, --eps and --size)")
+    group.add_argument("--size", type=float, nargs="+", metavar="H", help="for a shape or a .geo")
+    group.add_argument("--eps-times-p", type=float, metavar="C", help="set eps = C/p; default: 0.1")
+    group.add_argument("--path", action="store_true", help="take the lists side by side instead")
+    group.add_argument(
+        "--reference", default="auto", help="exact, limit, finest, or the exact dispersion"
+    )
+    group.add_argument("--groups", type=int, default=1, metavar="G", help="split the ranks in G")
+    group.add_argument("--task", metavar="K/N", help="solve share K of N; --resume then merges")
+    add_solver_arguments(parser, DEFAULT_STUDY_TOL)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    comm = MPI.COMM_WORLD
+    progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
+    supervisor = Supervisor(progress, arguments.walltime)
+    with supervisor.listening():
+        problem = on_root(comm, lambda: problem_from_arguments(arguments, mesh_file=arguments.mesh))
+        source = problem.mesh
+        assert source is not None
+        options = {"tol": DEFAULT_STUDY_TOL, **solver_options(arguments, problem.solver)}
+        p, eps = options.pop("p", float("inf")), options.pop("eps", None)
+        if arguments.eps_times_p is not None and arguments.eps is None:
+            eps = None
+        plan = make_plan(
+            arguments.size or [source.size], p, eps, arguments.eps_times_p, arguments.path
+        )
+        if arguments.size:  # refuses a size that cannot be built before anything is solved
+            on_root(comm, lambda: [replace(source, size=size) for size in arguments.size])
+
+        def build(group: MPI.Intracomm, size: float | None) -> tuple[Any, list[Any]]:
+            progress.say("solving on the mesh" + ("" if size is None else f" of size {size:g}"))
+            return mesh_and_samples(group, lambda: source.build(size), problem.samples)
+
+        supervision = supervision_of(arguments, supervisor)
+        origin = on_root(comm, lambda: origin_of(problem))
+        sweep = Sweep(
+            build, problem.weights, Settings(**options), supervision, arguments.output, origin
+        )
+        known = None if problem.case is None else case(problem.case)
+        sharing = Sharing(comm, arguments.groups, _task(arguments.task))
+        study, interrupted = conduct(sweep, plan, _reference(arguments.reference), known, sharing)
+
+    if comm.rank == 0:
+        if study.complete:
+            if not arguments.no_plot:
+                draw_study(study, sweep, plan)
+            print(as_text(study), f"saved in {arguments.output}", sep="\n")
+        elif interrupted:
+            print("NOT FINISHED, interrupted: run the same command with --resume to go on")
+        else:
+            print(f"task {arguments.task} is done: when all are, --resume with no --task merges")
+    return status.CONVERGED if study.converged else status.NOT_CONVERGED
+
+
+def _task(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (parts := re.fullmatch(r"([0-9]+)/([0-9]+)", text)):
+        raise InputError(f"--task takes K/N, such as 2/8, not {text!r}")
+    return int(parts[1]), int(parts[2])
+
+
+def _reference(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,84 @@
+"""A study's errors on log–log axes, and a strip of its medians."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from pdemedian.plots.mesh import draw_median
+from pdemedian.plots.saving import save_figure
+from pdemedian.results.saved import load
+from pdemedian.studies.output import Study
+from pdemedian.studies.table import is_usable, step_of
+
+_TITLES = {
+    "dispersion_error": "dispersion",
+    "energy_error": "energy",
+    "median_w1_error": "median, W1",
+    "median_l1_error": "median, L¹",
+    "flow_error": "flows, L¹",
+}
+_SYMBOLS = {"size": "h", "p": "p", "eps": "ε"}
+_LONGEST_STRIP = 8
+
+
+def draw_convergence(study: Study, path: Path) -> None:
+    """A row of panels for each variable. Hollow points are kept out of the fits."""
+    variables = list(dict.fromkeys(series["variable"] for series in study.series))
+    errors = [name for name in _TITLES if any(row[name] for row in study.rows)]
+    if not variables or not errors:
+        return
+    size = (max(3.1 * len(errors), 6), 0.4 + 3.2 * len(variables))
+    figure = Figure(figsize=size, layout="constrained")
+    panels = figure.subplots(len(variables), len(errors), squeeze=False)
+    for row, variable in zip(panels, variables, strict=True):
+        lines = [series for series in study.series if series["variable"] == variable]
+        for axes, error in zip(row, errors, strict=True):
+            axes.set(title=_TITLES[error], xlabel=_SYMBOLS[variable])
+            for index, series in enumerate(lines):
+                _draw_series(axes, study, series, error, f"C{index}", named=len(lines) > 1)
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.grid(alpha=0.3)
+            if axes.get_legend_handles_labels()[0]:
+                axes.legend(fontsize="x-small")
+    figure.suptitle(f"errors against the {study.reference} solution (hollow: not in the fit)")
+    save_figure(figure, path, dpi=100)
+
+
+def draw_medians(study: Study, folders: list[Path], path: Path) -> None:
+    shown = np.unique(np.linspace(0, len(folders) - 1, _LONGEST_STRIP).round().astype(int))
+    figure = Figure(figsize=(1.9 * len(shown), 2.4), layout="constrained")
+    for axes, index in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
+        row = study.rows[index]
+        draw_median(axes, load(folders[index]))
+        title = f"p = {row['p']:g}, ε = {row['eps']:.3g}\n{row['nodes']:,} nodes"
+        axes.set_title(title if row["converged"] else f"{title}\nNOT CONVERGED", fontsize="small")
+        axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
+    save_figure(figure, path, dpi=100)
+
+
+def _draw_series(
+    axes: Axes, study: Study, series: dict[str, Any], error: str, color: str, *, named: bool
+) -> None:
+    variable = series["variable"]
+    rows = [study.rows[index] for index in series["rows"]]
+    rows = [row for row in rows if row[error] and step_of(row, variable) > 0]
+    if not rows:
+        return
+    x, y = (np.array([row[key] for row in rows]) for key in (variable, error))
+    usable = np.array([is_usable(row, error) for row in rows])
+    axes.loglog(x[usable], y[usable], "o", color=color, markersize=4)
+    axes.loglog(x[~usable], y[~usable], "o", color=color, markersize=4, markerfacecolor="none")
+    if variable == "size":
+        axes.set_xticks(x, [f"{size:.2g}" for size in x], fontsize="small")
+    if fit := series["orders"].get(error):
+        slope = -fit["order"] if variable == "p" else fit["order"]
+        shape = x[usable] ** slope
+        fixed = [f"{_SYMBOLS[name]} = {value:.3g}" for name, value in series["fixed"].items()]
+        order = f"order {fit['order']:.2f}" + ("" if fit["steady"] else ", not steady")
+        line = shape * np.exp(np.log(y[usable] / shape).mean())
+        style = "-" if fit["steady"] else ":"
+        axes.loglog(x[usable], line, style, color=color, label=", ".join([*fixed * named, order]))

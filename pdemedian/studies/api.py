@@ -1,0 +1,132 @@
+"""The Python form of `pdemedian study`."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdemedian.domains.shapes import SHAPES
+from pdemedian.domains.source import MeshSource
+from pdemedian.errors import InputError
+from pdemedian.fem.api import mesh_and_samples
+from pdemedian.fem.attempt import Step
+from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL, Supervision
+from pdemedian.fem.settings import Settings, Values
+from pdemedian.parallel import on_root
+from pdemedian.plots.safely import draw_safely
+from pdemedian.studies.cases import Case
+from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
+from pdemedian.studies.output import Study
+from pdemedian.studies.plan import Plan, make_plan
+from pdemedian.studies.sweep import Sweep
+
+
+def study(
+    mesh: Any,
+    samples: Sequence[Any] | Callable[[dolfinx.mesh.Mesh], Sequence[Any]] | None = None,
+    weights: ArrayLike | None = None,
+    *,
+    folder: str | os.PathLike[str],
+    p: Values = math.inf,
+    eps: Values | None = None,
+    size: Values | None = None,
+    eps_times_p: float | None = None,
+    path: bool = False,
+    reference: str | float = "auto",
+    tol: float = DEFAULT_STUDY_TOL,
+    method: str = "auto",
+    linear_solver: str = "auto",
+    max_iterations: int | None = None,
+    length_scale: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+    callback: Callable[[Step], bool | None] | None = None,
+    checkpoint_interval: float = DEFAULT_CHECKPOINT_INTERVAL,
+    resume: bool = False,
+    overwrite: bool = False,
+    groups: int = 1,
+    task: tuple[int, int] | None = None,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> Study:
+    """Sweep over p, ε and the mesh size, and write the table and its plots. Collective.
+
+    Args:
+        mesh: a `case`, which brings its samples; the name of a shape or of a mesh file; a
+            function from (comm, size) to a DOLFINx mesh; or a DOLFINx mesh, whose
+            communicator is then used.
+        samples: as for `solve`, or a function from the mesh to them.
+        folder: for the points and the table. All ranks must see it.
+        p, eps, size: the values to combine. With no `eps`, ε is `eps_times_p` (0.1) over p.
+        path: take the lists side by side, in place of every combination.
+        reference: "exact", "limit", "finest", "auto", or the exact dispersion.
+        resume: keep the points in `folder`, and go on from its checkpoints.
+        groups: how many sub-communicators solve points at the same time.
+        task: (k, n) solves only the k-th share of n, from 1. A last call with `resume` merges.
+
+    The other arguments are those of `solve`.
+    """
+    case, default_size = None, None
+    if isinstance(mesh, Case):
+        if samples is not None or weights is not None:
+            raise InputError("a case brings its own samples and weights")
+        case = mesh
+        mesh, default_size, samples, weights = case.shape, case.size, case.samples, case.weights
+    if isinstance(mesh, dolfinx.mesh.Mesh):
+        if size is not None or groups != 1:
+            raise InputError("size and groups need a shape, a .geo file or a function, not a mesh")
+        comm = mesh.comm
+    elif isinstance(mesh, str | os.PathLike):
+        name = mesh
+        mesh = on_root(
+            comm,
+            lambda: MeshSource(shape=str(name)) if name in SHAPES else MeshSource(file=Path(name)),
+        )
+        default_size = default_size or mesh.size
+    elif not callable(mesh):
+        raise InputError(f"a study cannot make meshes from {type(mesh).__name__}")
+
+    def build(group: MPI.Intracomm, size: float | None) -> tuple[dolfinx.mesh.Mesh, Any]:
+        if isinstance(mesh, MeshSource):
+            built, _ = mesh_and_samples(group, lambda: mesh.build(size), lambda *_: [])
+        else:
+            built = mesh(group, size) if callable(mesh) else mesh
+        return built, samples(built) if callable(samples) else samples
+
+    sizes = [default_size] if size is None else np.ravel(size).tolist()
+    plan = make_plan(sizes, p, eps, eps_times_p, path)
+    settings = Settings(
+        tol=tol,
+        method=method,
+        linear_solver=linear_solver,
+        max_iterations=max_iterations,
+        length_scale=length_scale,
+        petsc_options=petsc_options,
+    )
+    supervision = Supervision(
+        callback=callback,
+        checkpoint_interval=checkpoint_interval,
+        resume=resume,
+        overwrite=overwrite,
+    )
+    sweep = Sweep(build, weights, settings, supervision, Path(folder), {"case": case and case.name})
+    found, _ = conduct(sweep, plan, reference, case, Sharing(comm, groups, task))
+    if found.complete and comm.rank == 0:
+        draw_study(found, sweep, plan)
+    return found
+
+
+def draw_study(found: Study, sweep: Sweep, plan: Plan) -> None:
+    def draw() -> None:
+        from pdemedian.plots.study import draw_convergence, draw_medians
+
+        draw_convergence(found, sweep.folder / "convergence.png")
+        folders = [sweep.point_folder(point) for point in plan.points]
+        draw_medians(found, folders, sweep.folder / "medians.png")
+
+    draw_safely(draw)

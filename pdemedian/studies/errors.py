@@ -1,0 +1,109 @@
+"""How far one point of a study is from its reference."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from pdemedian.arrays import Floats
+from pdemedian.domains.distribute import distribute
+from pdemedian.domains.mesh_data import MeshData
+from pdemedian.fem.discretisation import Discretisation
+from pdemedian.fem.loads import assemble_loads
+from pdemedian.fem.point_loads import locate
+from pdemedian.fem.run import guarded
+from pdemedian.fem.settings import Settings
+from pdemedian.fem.transport import transport
+from pdemedian.parallel import together
+from pdemedian.results.measures import cell_volumes, node_masses
+from pdemedian.results.saved import SavedResult, load
+from pdemedian.studies.cases import Case
+
+ERRORS = ("dispersion_error", "energy_error", "median_w1_error", "median_l1_error", "flow_error")
+
+_W1_SETTINGS = Settings(tol=1e-3)
+_REACH = 0.5  # of a cell: a finer mesh of a curved domain sticks out of a coarser one
+
+
+@dataclass(frozen=True)
+class Exact:
+    dispersion: float
+    case: Case | None = None
+
+
+def errors_of(comm: MPI.Intracomm, folder: Path, reference: Path | Exact) -> dict[str, Any]:
+    """The errors that can be measured. Fields are compared on the reference's mesh. Collective."""
+    with guarded(comm):
+        errors: dict[str, Any] = {}
+        host = masses = None  # the result whose mesh is used, and the medians' masses at its nodes
+        with together(comm):
+            if comm.rank == 0:
+                host = result = load(folder)
+                if isinstance(reference, Exact):
+                    errors = _against_exact(result, reference)
+                    masses = [result.density * node_masses(result)]
+                else:
+                    host = load(reference)
+                    errors, masses = _against_run(result, host)
+        errors, masses, eps = comm.bcast((errors, masses, host and host.summary["eps"]))
+        exact_median = None
+        if isinstance(reference, Exact):
+            case = reference.case
+            if case is None or case.median is None or (eps == 0 and case.median_needs_eps):
+                return errors
+            exact_median = case.median
+
+        space = Discretisation(
+            distribute(MeshData(host.points, host.cells) if host else None, comm)
+        )
+        medians = [values[space.node_labels] for values in masses]
+        if exact_median is not None:
+            medians.append(assemble_loads(space, [exact_median]).values[:, 0])
+        moved = transport(space, medians[0], medians[1], _W1_SETTINGS)
+        errors["median_w1_error"] = (
+            space.length_scale * moved.upper_bound if moved.converged else None
+        )
+        errors["median_l1_error"] = space.node_sum(np.abs(medians[0] - medians[1]))
+        return errors
+
+
+def _against_exact(result: SavedResult, exact: Exact) -> dict[str, float]:
+    summary, case = result.summary, exact.case
+    errors = {"dispersion_error": abs(summary["dispersion"] - exact.dispersion)}
+    if case is not None and case.energy is not None:
+        exact_energy = case.energy(float(summary["p"]), summary["eps"])
+        if abs(summary["length_scale"] - 1) < 1e-9:
+            errors["energy_error"] = abs(float(summary["energy"]) - exact_energy)
+    if case is not None and case.flows is not None:
+        middles = result.points[result.cells].mean(axis=1)
+        flows = case.flows(np.pad(middles, ((0, 0), (0, 3 - middles.shape[1]))).T)
+        errors["flow_error"] = _flow_norm(result, result.flows - flows)
+    return errors
+
+
+def _against_run(
+    result: SavedResult, reference: SavedResult
+) -> tuple[dict[str, float], list[Floats]]:
+    density, flows = result.density, result.flows
+    if not np.array_equal(result.points, reference.points):
+        space = Discretisation(distribute(MeshData(result.points, result.cells), MPI.COMM_SELF))
+        found, cells, hats = locate(space, reference.points, _REACH)
+        density = np.zeros(len(reference.points))
+        density[found] = (result.density[space.node_labels[space.cells[cells]]] * hats).sum(axis=1)
+        found, cells, _ = locate(space, reference.points[reference.cells].mean(axis=1), _REACH)
+        flows = np.zeros_like(reference.flows)
+        flows[:, found] = result.flows[:, space.cell_labels[cells]]
+    errors = {
+        f"{key}_error": abs(float(result.summary[key]) - float(reference.summary[key]))
+        for key in ("dispersion", "energy")
+    }
+    errors["flow_error"] = _flow_norm(reference, flows - reference.flows)
+    masses = node_masses(reference)
+    return errors, [values * masses / (values @ masses) for values in (density, reference.density)]
+
+
+def _flow_norm(result: SavedResult, flows: Floats) -> float:
+    return float(result.weights @ np.linalg.norm(flows, axis=2) @ cell_volumes(result))

@@ -1,0 +1,112 @@
+"""Solving the points of a study into a folder each, skipping those that are there."""
+
+import hashlib
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdemedian.errors import InputError
+from pdemedian.fem.inputs import Inputs, prepare_inputs
+from pdemedian.fem.run import Run, Supervision, guarded
+from pdemedian.fem.settings import Settings
+from pdemedian.parallel import on_root
+from pdemedian.results.checkpoint import read_header
+from pdemedian.results.folder import SUMMARY
+from pdemedian.results.summary import read_record
+from pdemedian.studies.plan import Point
+
+POINTS = "points"
+CHECKPOINTS = "checkpoints"
+
+# From a communicator and a size to the mesh and the samples. Collective.
+Builder = Callable[[MPI.Intracomm, float | None], tuple[dolfinx.mesh.Mesh, Sequence[Any]]]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    build: Builder
+    weights: ArrayLike | None
+    settings: Settings
+    supervision: Supervision
+    folder: Path
+    origin: dict[str, Any]  # joins each point's summary
+
+    def point_folder(self, point: Point) -> Path:
+        return self.folder / POINTS / point.name
+
+    def solve(self, comm: MPI.Intracomm, chains: list[list[Point]]) -> bool:
+        """Return whether all were finished, as opposed to interrupted. Collective."""
+        for size in dict.fromkeys(chain[0].size for chain in chains):
+            with guarded(comm):
+                mesh, samples = self.build(comm, size)
+                inputs = prepare_inputs(mesh, samples, self.weights, self.settings.length_scale)
+            for chain in chains:
+                if chain[0].size == size and not self._solve_chain(comm, inputs, chain):
+                    return False
+        return True
+
+    def clear(self) -> None:
+        for name in (POINTS, CHECKPOINTS):
+            shutil.rmtree(self.folder / name, ignore_errors=True)
+
+    def _solve_chain(self, comm: MPI.Intracomm, inputs: Inputs, chain: list[Point]) -> bool:
+        fingerprint = inputs.fingerprint()
+        chain = on_root(comm, lambda: self._left_to_do(chain, fingerprint))
+        if not chain:
+            return True
+        settings = self.settings
+        if settings.method == "snes" and chain[0].stage.is_limit:  # the reference
+            settings = replace(settings, method="auto", petsc_options=None)
+        checkpoint = self._checkpoint(chain)
+        supervision = replace(self.supervision, checkpoint=checkpoint, resume=True)
+        with guarded(comm) as stack:
+            run = Run(stack, inputs, [point.stage for point in chain], settings, supervision)
+            for point, outcome in zip(chain[run.stages_done :], run.stages(), strict=False):
+                if outcome.converged or not outcome.interrupted:
+                    result = run.result(of_stage=True)
+                    result.summary |= {
+                        **self.origin,
+                        "size": point.size,
+                        "fingerprint": fingerprint,
+                    }
+                    result.save(self.point_folder(point), overwrite=True)
+                if outcome.interrupted:
+                    return False
+            on_root(comm, lambda: checkpoint.unlink(missing_ok=True))
+        return True
+
+    def _left_to_do(self, chain: list[Point], fingerprint: list[float]) -> list[Point]:
+        """The unfinished points, or the tail of the chain whose checkpoint leads into them."""
+        missing = [point for point in chain if not self._is_finished(point, fingerprint)]
+        for start in range(chain.index(missing[0]) + 1 if missing else 0):
+            path = self._checkpoint(chain[start:])
+            if path.exists():
+                if start + len(read_header(path)["finished"]) <= chain.index(missing[0]):
+                    return chain[start:]
+                path.unlink()  # it has passed a point that is now wanted again
+        return missing
+
+    def _is_finished(self, point: Point, fingerprint: list[float]) -> bool:
+        path = self.point_folder(point) / SUMMARY
+        if not path.exists():
+            return False
+        summary = read_record(path)
+        theirs = summary.get("fingerprint", [])
+        if len(theirs) != len(fingerprint) or not np.allclose(theirs, fingerprint, 1e-9, 1e-9):
+            raise InputError(
+                f"{path.parent}: this point belongs to another problem: choose another folder, "
+                "or start afresh with --overwrite and no --resume"
+            )
+        return summary["tol"] <= self.settings.tol
+
+    def _checkpoint(self, chain: list[Point]) -> Path:
+        names = " ".join(point.name for point in chain)
+        return self.folder / CHECKPOINTS / f"{hashlib.sha256(names.encode()).hexdigest()[:16]}.bin"

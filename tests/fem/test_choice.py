@@ -1,0 +1,34 @@
+"""What `auto` picks, and that a factorisation too large for the memory is not attempted."""
+
+import pytest
+from problems import bumps, mesh_of
+
+import pdemedian as pm
+from pdemedian.fem.choice import Size, choose
+from pdemedian.fem.settings import Settings
+
+
+@pytest.mark.parametrize(
+    ("size", "tol", "expected"),
+    [
+        (Size(500, 2, 3), 1e-2, ("primal-dual", "cholesky")),
+        (Size(20_000, 2, 3), 1e-6, ("primal-dual", "cholesky")),
+        (Size(5_000, 2, 80), 1e-2, ("splitting", "cholesky")),
+        (Size(200_000, 3, 3), 1e-2, ("splitting", "multigrid")),
+        (Size(2_000_000, 2, 3), 1e-3, ("splitting", "multigrid")),
+    ],
+)
+def test_auto(size, tol, expected):
+    choice = choose(Settings(tol=tol), size, memory=16e9)
+    assert (choice.method, choice.linear_solver) == expected
+
+
+def test_a_factorisation_that_does_not_fit_is_not_attempted(monkeypatch):
+    monkeypatch.setenv("PDEMEDIAN_MEMORY_GB", "1e-5")
+    mesh = mesh_of("square", 0.1)
+    result = pm.solve(mesh, bumps(), method="primal-dual")
+    assert result.converged
+    assert result.summary["linear_solver"] == "multigrid"
+    assert "would not fit in memory" in result.summary["why_this_method"]
+    with pytest.raises(pm.InputError, match=r"Cholesky factorisation for .* needs about"):
+        pm.solve(mesh, bumps(), linear_solver="cholesky")

@@ -1,0 +1,74 @@
+"""Running the command and Python scripts as a user would, on any number of ranks."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+TIMEOUT = 240  # only a hang takes this long
+
+
+def launcher(ranks):
+    if ranks == 1:
+        return []
+    beside_python = Path(sys.executable).with_name("mpiexec")
+    return [
+        str(beside_python) if beside_python.exists() else shutil.which("mpiexec"),
+        "-n",
+        str(ranks),
+    ]
+
+
+def start(words, ranks=1, env=None, cwd=None):
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(str(ROOT / name) for name in ("tests", "run_scripts")),
+        # Three ranks may have to share two cores.
+        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1" if ranks > os.cpu_count() else "0",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+        **(env or {}),
+    }
+    return subprocess.Popen(
+        [*launcher(ranks), *map(str, words)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment,
+        cwd=cwd,
+        start_new_session=True,
+    )
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=TIMEOUT)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def python(*words, **options):
+    return finish(start([sys.executable, *words], **options))
+
+
+def pdemedian(*words, **options):
+    return python("-m", "pdemedian", *words, **options)
+
+
+def succeeded(run):
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run
+
+
+def summary_of(folder):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads((Path(folder) / "summary.json").read_text(), parse_constant=refuse)
