@@ -29,7 +29,6 @@ def start(words, ranks=1, env=None, cwd=None):
         **os.environ,
         "PYTHONPATH": os.pathsep.join(str(ROOT / name) for name in ("tests", "run_scripts")),
         # Three ranks may have to share two cores.
-        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1" if ranks > os.cpu_count() else "0",
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
         **(env or {}),

@@ -16,7 +16,7 @@ class Progress:
         self._enabled = enabled
         self._bar: tqdm | None = None
         self._label: str | None = None
-        self._last_line = -math.inf
+        self._last_line, self._last_gap = -math.inf, math.inf
 
     def update(self, label: str, iteration: int, gap: float, tol: float) -> None:
         if not self._enabled:
@@ -24,14 +24,15 @@ class Progress:
         if label != self._label:
             self.close()
             self._label, self._last_line = label, -math.inf
+        arrived, self._last_gap = gap <= tol < self._last_gap, gap
         state = f"step {iteration}, gap {gap:.2e}"
         if sys.stderr.isatty():
             if self._bar is None:
                 layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-                self._bar = tqdm(total=1.0, desc=label, bar_format=layout)
-            self._bar.n = _fraction_done(gap, tol)
-            self._bar.set_postfix_str(state)
-        elif gap <= tol or time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:
+                self._bar = tqdm(total=1.0, desc=label, bar_format=layout, miniters=0)
+            self._bar.set_postfix_str(state, refresh=False)
+            self._bar.update(_fraction_done(gap, tol) - self._bar.n)
+        elif arrived or time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
             print(f"{label}: {state}", file=sys.stderr, flush=True)
 

@@ -15,6 +15,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
+from pdemedian.domains.hdf5 import import_h5py
 from pdemedian.domains.raw_mesh import Block, RawMesh, named_steps
 from pdemedian.domains.records import repeated_records, text_numbers, whole_numbers
 from pdemedian.errors import InputError
@@ -162,8 +163,7 @@ class _Document:
         return values.reshape(shape)
 
     def _stored_values(self, file: str, dataset: str) -> NDArray[Any]:
-        import h5py
-
+        h5py = import_h5py()
         with h5py.File(checked_file(self._path.parent / file), "r", locking=False) as store:
             data = store[dataset]
             if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "biuf":

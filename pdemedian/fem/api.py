@@ -86,6 +86,8 @@ def solve(
     Raises:
         InputError: on every rank, if the input cannot be used.
     """
+    if resume and checkpoint is None:
+        raise InputError("resume needs a checkpoint file to go on from")
     schedule = make_schedule(p, eps)
     settings = Settings(
         tol=tol,

@@ -10,7 +10,7 @@ from pdemedian.fem.settings import Settings
 _PER_FLOP = 1e-10
 _PER_FACTOR_ENTRY = 4.5e-8  # the rest of a factorisation, and five solves with it
 _SPLITTING_STEP_PER_UNKNOWN = {1: 1e-7, 2: 1.5e-7, 3: 3.5e-7}
-_KRYLOV_STEP_PER_UNKNOWN = {1: 1e-5, 2: 3e-5, 3: 4e-5}  # a Newton step, at N = 3 and gap 1e-3
+_KRYLOV_STEP_PER_UNKNOWN = {1: 1e-5, 2: 3e-5, 3: 3e-5}  # a Newton step, at N = 3 and gap 1e-3
 _FACTORED_STEP_SLOWDOWN = 2  # of a splitting step that solves with MUMPS instead of a cycle
 _NEGLIGIBLE_SECONDS = 2.0
 
@@ -28,12 +28,12 @@ class Size:
     def factor_entries(self, block: int) -> float:
         """Of a nested-dissection Cholesky factor on a compact domain; thin ones need fewer."""
         n = self.nodes
-        per_node = {1: 2, 2: 2.7 * math.log2(n), 3: 8 * n ** (1 / 3)}[self.dimension]
+        per_node = {1: 2, 2: 2.7 * math.log2(n), 3: 9 * n ** (1 / 3)}[self.dimension]
         return block**2 * n * per_node
 
     def factor_flops(self, block: int) -> float:
         n = self.nodes
-        return block**3 * {1: 3 * n, 2: 19 * n**1.5, 3: 12 * n**2}[self.dimension]
+        return block**3 * {1: 3 * n, 2: 19 * n**1.5, 3: 5.5 * n**2}[self.dimension]
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _newton_step_seconds(size: Size, linear_solver: str, tol: float) -> float:
         factorisation = _PER_FLOP * size.factor_flops(size.samples)
         return factorisation + _PER_FACTOR_ENTRY * size.factor_entries(size.samples)
     per_unknown = _KRYLOV_STEP_PER_UNKNOWN[size.dimension] * max(1, size.samples / 3)
-    return size.nodes * size.samples * per_unknown * (1e-3 / tol) ** 0.5
+    return size.nodes * size.samples * per_unknown * (1e-3 / tol) ** 0.25
 
 
 def _estimated_seconds(size: Size, tol: float) -> dict[tuple[str, str], float]:

@@ -40,8 +40,6 @@ class Supervision:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        if self.resume and self.checkpoint is None:
-            raise InputError("resume needs a checkpoint file to go on from")
         if not self.checkpoint_interval >= 0:
             raise InputError(
                 f"the checkpoint interval must not be negative, not {self.checkpoint_interval:g}"

@@ -6,7 +6,11 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 
+from mpi4py import MPI
+
+import dolfinx
 import meshio
 import numpy as np
 import pytest
@@ -51,8 +55,13 @@ def test_a_terminal_gets_a_bar(tmp_path):
     ours, theirs = pty.openpty()
     words = ["-m", "pdemedian", "solve", write_bumps(tmp_path), "-o", tmp_path / "out", "--no-plot"]
     env = {**os.environ, "TQDM_NCOLS": "100", "TQDM_NROWS": "20"}
-    subprocess.run([sys.executable, *words], stderr=theirs, env=env, check=True, timeout=200)
-    assert b"100%|" in os.read(ours, 100_000)
+    process, shown = subprocess.Popen([sys.executable, *words], stderr=theirs, env=env), b""
+    os.close(theirs)
+    with suppress(OSError):  # how a terminal says that its program has ended
+        while chunk := os.read(ours, 4096):
+            shown += chunk
+    assert process.wait() == 0
+    assert b"100%|" in shown
 
 
 def test_images_alone_span_a_box_with_y_upwards(tmp_path):
@@ -82,6 +91,14 @@ def test_fields_and_groups_of_a_mesh_file_on_three_ranks(tmp_path):
     np.testing.assert_array_equal(saved.points, mesh.points)
     assert saved.sample_masses[0] @ saved.points == pytest.approx([2 / 3, 1 / 2], abs=1e-12)
     assert saved.sample_masses[1] @ saved.points == pytest.approx([1 / 2, 2 / 3], abs=3e-3)
+
+
+def test_an_xdmf_mesh_with_hdf5_data_opens_beside_petscs_own_hdf5(tmp_path):
+    with dolfinx.io.XDMFFile(MPI.COMM_WORLD, tmp_path / "m.xdmf", "w") as file:
+        file.write_mesh(mesh_of("square", 0.1))
+    words = ["--mesh", tmp_path / "m.xdmf", "-o", tmp_path / "out", "--no-plot", "-q"]
+    assert succeeded(pdemedian("solve", write_bumps(tmp_path), *words)).stderr == ""
+    assert summary_of(tmp_path / "out")["nodes"] == len(mesh_of("square", 0.1).geometry.x)
 
 
 def test_a_run_that_does_not_converge_is_saved_marked_and_exits_1(tmp_path, capsys):

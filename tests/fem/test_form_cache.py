@@ -6,7 +6,8 @@ from running import finish, python, start, succeeded
 
 JOB = """
 import pdemedian as pm
-print(pm.distance(pm.make_mesh("interval", 0.1), pm.Points([0.2]), pm.Points([0.9]), method="splitting").converged)
+mesh = pm.make_mesh("interval", 0.1)
+print(pm.distance(mesh, pm.Points([0.2]), pm.Points([0.9]), method="splitting").converged)
 """
 KILLED_WHILE_COMPILING = """
 import cffi, os, signal
