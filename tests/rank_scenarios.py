@@ -37,6 +37,9 @@ def scenarios():
     structured.topology.create_entities(1)
     refined = dolfinx.mesh.refine(structured)[0]
     yield "refined", refined, bumps(), {"p": 8, "tol": 1e-6}
+    # MUMPS's own estimate of its workspace is too small for this one on three ranks.
+    tight = {"p": 8, "tol": 1e-6, "petsc_options": {"mat_mumps_icntl_14": 0}}
+    yield "little-workspace", refined, bumps(), tight
     quads = dolfinx.mesh.create_unit_square(WORLD, 6, 6, dolfinx.mesh.CellType.quadrilateral)
     yield "quadrilaterals", quads, mixed_samples(quads), {"p": 8, "tol": 1e-6}
     two_cells = pm.make_mesh("square", 2.0)

@@ -17,6 +17,7 @@ CHOLESKY: Options = {
     "ksp_type": "preonly",
     "pc_type": "cholesky",
     "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 100,  # per cent of workspace over MUMPS's estimate, which is low on ranks
 }
 MULTIGRID: Options = {
     "ksp_type": "cg",
@@ -25,6 +26,8 @@ MULTIGRID: Options = {
     "pc_type": "gamg",
 }
 
+_WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)  # MUMPS's error codes
+_MOST_WORKSPACE = 10_000
 _OUR_KINDS = ("ksp_", "pc_", "mg_", "mat_mumps_", "mat_superlu_", "snes_")
 _prefixes = (f"pdemedian{number}_" for number in itertools.count())
 
@@ -66,6 +69,9 @@ class ScopedOptions:
             f"PETSc cannot work with the options {dict(self._overrides)}: {' '.join(reasons[1:])}"
         )
 
+    def set(self, name: str, value: Any) -> None:
+        self._options[name] = self._database[name] = value
+
     def unused(self) -> set[str]:
         return {name for name in self._overrides if not PETSc.Options().used(self.prefix + name)}
 
@@ -94,12 +100,10 @@ class LinearSolver:
         self.matrix = matrix
         self.options = ScopedOptions(defaults, overrides)
         self.krylov_steps = 0
-        self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOperators(matrix)
         self._solution, self._right_side = matrix.createVecs()
         self._blocks: dict[int, tuple[PETSc.Mat, PETSc.Mat]] = {}
         self._fixed_tolerance = "ksp_rtol" in overrides
-        self.options.configure(self._ksp)
+        self._ksp = self._new_ksp()
         self.is_direct = self._ksp.getType() == PETSc.KSP.Type.PREONLY
 
     def solve(self, right_side: Floats, rtol: float, *, from_last: bool = False) -> Floats:
@@ -107,6 +111,7 @@ class LinearSolver:
 
         `from_last` starts a Krylov method from the last solution.
         """
+        self._set_up()
         if not self._fixed_tolerance:
             self._ksp.setTolerances(rtol=rtol)
         self._ksp.setInitialGuessNonzero(from_last and not self.is_direct)
@@ -125,10 +130,7 @@ class LinearSolver:
 
     def precondition(self, columns: Floats) -> Floats:
         """Apply the factorisation, or one multigrid cycle, to each column."""
-        try:
-            self._ksp.setUp()
-        except PETSc.Error as error:
-            raise self.options.refusal(error) from None
+        self._set_up()
         count = columns.shape[1]
         if self.is_direct and count > 1:
             return self._solve_block(columns)
@@ -138,6 +140,32 @@ class LinearSolver:
             self._ksp.pc.apply(self._right_side, self._solution)
             result[column] = self._solution.array_r
         return result.T
+
+    def _new_ksp(self) -> PETSc.KSP:
+        ksp = PETSc.KSP().create(self.matrix.comm)
+        ksp.setOperators(self.matrix)
+        self.options.configure(ksp)
+        return ksp
+
+    def _set_up(self) -> None:
+        """Factorise if the matrix has changed, with more workspace for as long as MUMPS asks."""
+        try:
+            self._ksp.setUp()
+        except PETSc.Error as error:
+            raise self.options.refusal(error) from None
+        pc = self._ksp.pc
+        if pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps":
+            factor = pc.getFactorMatrix()
+            code, workspace = factor.getMumpsInfog(1), factor.getMumpsIcntl(14)
+            factor.destroy()
+            if code in _WORKSPACE_TOO_SMALL and workspace < _MOST_WORKSPACE:
+                self.options.set("mat_mumps_icntl_14", 4 * workspace + 20)
+                pc.destroy()
+                self._ksp.destroy()
+                self._ksp = self._new_ksp()
+                self._set_up()
+            elif code < 0:
+                raise Breakdown(f"the factorisation failed with MUMPS's error {code}")
 
     def _solve_block(self, columns: Floats) -> Floats:
         count = columns.shape[1]

@@ -11,7 +11,16 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 import pdemedian as pm
 
 SCENARIOS = [
-    *("limit", "schedule", "ghosted", "refined", "quadrilaterals", "two-cells", "cube"),
+    *(
+        "limit",
+        "schedule",
+        "ghosted",
+        "refined",
+        "little-workspace",
+        "quadrilaterals",
+        "two-cells",
+        "cube",
+    ),
     *("interval", "sphere", "primal-dual-cholesky", "splitting-cholesky", "snes-cholesky"),
 ]
 

@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# Sets everything up, then runs the tests, which start their own runs on 2 and 3 ranks.
+# Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+run_scripts/setup.sh test,lint
+exec .venv/bin/python -m pytest -q "$@"
