@@ -69,7 +69,7 @@ class ScopedOptions:
             f"PETSc cannot work with the options {dict(self._overrides)}: {' '.join(reasons[1:])}"
         )
 
-    def set(self, name: str, value: Any) -> None:
+    def change(self, name: str, value: Any) -> None:
         self._options[name] = self._database[name] = value
 
     def unused(self) -> set[str]:
@@ -159,7 +159,7 @@ class LinearSolver:
             code, workspace = factor.getMumpsInfog(1), factor.getMumpsIcntl(14)
             factor.destroy()
             if code in _WORKSPACE_TOO_SMALL and workspace < _MOST_WORKSPACE:
-                self.options.set("mat_mumps_icntl_14", 4 * workspace + 20)
+                self.options.change("mat_mumps_icntl_14", 4 * workspace + 20)
                 pc.destroy()
                 self._ksp.destroy()
                 self._ksp = self._new_ksp()
