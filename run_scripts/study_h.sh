@@ -6,4 +6,4 @@ source "$(dirname "$0")/study_common.sh"
 sizes=(0.125 0.0625 0.03125 0.015625 0.0078125)
 study cosine h-cosine --size "${sizes[@]}" --p 4 --eps 0.1 --tol 1e-9
 study disks h-disks --size "${sizes[@]}"
-study bumps h-bumps --size "${sizes[@]}"
+study overlapping h-overlapping --size "${sizes[@]}"

@@ -40,6 +40,9 @@ def draw_convergence(study: Study, path: Path) -> None:
             axes.set(title=_TITLES[error], xlabel=_SYMBOLS[variable])
             for index, series in enumerate(lines):
                 _draw_series(axes, study, series, error, f"C{index}", named=len(lines) > 1)
+            if variable == "size" and axes.has_data():
+                sizes = sorted({row["size"] for row in study.rows})
+                axes.set_xticks(sizes, [f"{size:.2g}" for size in sizes], fontsize="small")
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid(alpha=0.3)
             if axes.get_legend_handles_labels()[0]:
@@ -72,8 +75,6 @@ def _draw_series(
     usable = np.array([is_usable(row, error) for row in rows])
     axes.loglog(x[usable], y[usable], "o", color=color, markersize=4)
     axes.loglog(x[~usable], y[~usable], "o", color=color, markersize=4, markerfacecolor="none")
-    if variable == "size":
-        axes.set_xticks(x, [f"{size:.2g}" for size in x], fontsize="small")
     if fit := series["orders"].get(error):
         slope = -fit["order"] if variable == "p" else fit["order"]
         shape = x[usable] ** slope

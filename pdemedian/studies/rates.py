@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from pdemedian.arrays import Floats
 
 _STEADY = 0.15  # how far, relatively, local orders may differ and still show one rate
+_DRIFT = 0.1  # of the correction: a logarithm in the law bends it unseen by four points
 _ORDERS_TRIED = (0.05, 8.0)
 
 
@@ -21,7 +22,7 @@ class Order:
 @dataclass(frozen=True)
 class Extrapolation:
     value: float
-    uncertainty: float  # how far the value moves when the last point is left out
+    uncertainty: float  # an estimate, not a bound
     order: float
 
 
@@ -42,7 +43,8 @@ def extrapolate(x: Floats, values: Floats, noise: float) -> Extrapolation | None
     earlier, last = _through(x[-4:-1], values[-4:-1]), _through(x[-3:], values[-3:])
     if earlier is None or last is None or abs(earlier[1] - last[1]) > _STEADY * last[1]:
         return None
-    return Extrapolation(last[0], abs(last[0] - earlier[0]), last[1])
+    uncertainty = abs(last[0] - earlier[0]) + _DRIFT * abs(last[0] - float(values[-1]))
+    return Extrapolation(last[0], uncertainty, last[1])
 
 
 def _through(x: Floats, values: Floats) -> tuple[float, float] | None:

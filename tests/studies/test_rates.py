@@ -17,6 +17,12 @@ def test_a_power_law_is_recovered_on_uneven_steps(seed):
     assert (fit.order, found.order, found.value) == pytest.approx((order, order, limit), abs=1e-7)
 
 
+def test_the_uncertainty_covers_a_logarithm():
+    steps = 2.0 ** -np.arange(9, 13)
+    found = extrapolate(steps, steps * np.log(steps), noise=0)
+    assert abs(found.value) < found.uncertainty < abs(steps[-1] * np.log(steps[-1])) / 2
+
+
 def test_a_plateau_is_not_steady():
     assert not fit_order(STEPS, STEPS**2 + 1e-3).steady
 

@@ -47,7 +47,7 @@ def test_the_order_in_h_against_the_exact_energy(tmp_path):
     (series,) = study.series
     limit = series["extrapolated"]["energy"]
     assert limit["order"] == pytest.approx(2, abs=0.03)
-    assert abs(limit["value"] - case.energy(2, 0.1)) < limit["uncertainty"] < 2e-7
+    assert abs(limit["value"] - case.energy(2, 0.1)) < min(limit["uncertainty"], 2e-7)
     assert series["orders"]["flow_error"]["order"] == pytest.approx(1, abs=0.15)
 
 

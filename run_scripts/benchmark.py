@@ -1,0 +1,176 @@
+"""Speed and memory, as ratios measured in one run. See docs/performance.md for the method.
+
+python run_scripts/benchmark.py [PART ...] [--data FOLDER] [--scale 0.2]
+"""
+
+import argparse
+import json
+import math
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+_IMAGES = ("blobs", "shapes")
+
+
+@cache
+def _run(job: str, ranks: int) -> dict[str, Any]:
+    search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    launch = [str(shutil.which("mpiexec", path=search)), "-n", str(ranks)] if ranks > 1 else []
+    worker = [sys.executable, str(Path(__file__).with_name("benchmark_worker.py")), job]
+    output = subprocess.check_output([*launch, *worker], text=True, env=os.environ | _ONE_THREAD)
+    return json.loads(output.splitlines()[-1])
+
+
+class Benchmark:
+    """Each public method is a part. `across` is the number of cells along a side."""
+
+    def __init__(self, data: Path | None, scale: float) -> None:
+        self._data, self._scale = data and str(data), scale
+
+    def clarabel(self) -> None:
+        for images in _IMAGES:
+            ours = self._ours(images, 128, tol=1e-6)
+            forms = [
+                self._measure("clarabel", images, 128, form=form, tol=1e-6)
+                for form in ("flows", "potentials")
+            ]
+            fastest = min(forms, key=lambda run: (not run["converged"], run["seconds"]))
+            _compare(f"{images}: Clarabel's faster form against ours", fastest, ours)
+
+    def exact(self) -> None:
+        for images in _IMAGES:
+            ours = self._measure(
+                "pdemedian", images, 24, pixels=self._scaled(24), options={"tol": 1e-4}
+            )
+            exact = self._measure("pot", images, 24, pixels=self._scaled(24), solver="exact")
+            _compare(f"{images}: POT's linear program against ours", exact, ours)
+
+    def sinkhorn(self) -> None:
+        pixels = self._scaled(128)
+        ours = self._measure("pdemedian", "blobs", 128, pixels=pixels, options={"tol": 1e-3})
+        blurred = self._measure("pot", "blobs", 128, pixels=pixels, solver="sinkhorn")
+        _compare("blobs: POT's Sinkhorn against ours", blurred, ours)
+
+    def steps(self) -> None:
+        for images in _IMAGES:
+            counts = [
+                self._ours(images, across, tol=1e-3, method="primal-dual")["iterations"]
+                for across in (64, 128, 262)
+            ]
+            print(f"=> {images}: Newton steps {counts}, growth {counts[-1] / counts[0]:.2f}×")
+
+    def continuation(self) -> None:
+        exponents = [2**k for k in range(2, 11)]
+        for tol in (1e-4, 1e-7):
+            warm = self._ours("blobs", 64, tol=tol, p=exponents, method="primal-dual")
+            cold = [self._ours("blobs", 64, tol=tol, p=p, method="primal-dual") for p in exponents]
+            for key in ("iterations", "starting_steps", "seconds"):
+                total = sum(run[key] for run in cold)
+                print(
+                    f"=> tol {tol:g}, {key}: {warm[key]:.3g} warm, {total:.3g} cold, "
+                    f"{warm[key] / total:.0%}"
+                )
+
+    def samples(self) -> None:
+        few, many = (
+            self._measure("pdemedian", "disks", 128, count=count, options={"tol": 1e-2})
+            for count in (8, 80)
+        )
+        _compare("80 samples against 8", many, few)
+
+    def nodes(self) -> None:
+        for samples, sizes in (("blobs", (122, 390)), ("balls", (30, 67))):
+            small, large = (
+                self._ours(samples, across, tol=1e-2, method="splitting", linear_solver="multigrid")
+                for across in sizes
+            )
+            _compare(
+                f"{samples}: {large['nodes'] / small['nodes']:.1f} times the nodes", large, small
+            )
+
+    def large(self) -> None:
+        for samples, across, tol in (
+            ("blobs", 390, 1e-3),
+            ("shapes", 390, 1e-3),
+            ("balls", 67, 1e-2),
+        ):
+            one, two = (self._ours(samples, across, ranks=ranks, tol=tol) for ranks in (1, 2))
+            _compare(f"{samples}: one rank against two", one, two)
+
+    def grid(self) -> None:
+        for images in _IMAGES:
+            on_grid = self._measure("grid", images, 420, tol=1e-3)
+            _compare(
+                f"{images}: the mesh against our own grid",
+                self._ours(images, 390, tol=1e-3),
+                on_grid,
+            )
+
+    def solvers(self) -> None:
+        for samples, across, tol in (("blobs", 128, 1e-4), ("balls", 24, 1e-4)):
+            for method, solver in (
+                ("primal-dual", "cholesky"),
+                ("primal-dual", "multigrid"),
+                ("splitting", "multigrid"),
+                ("auto", "auto"),
+            ):
+                self._ours(samples, across, tol=tol, method=method, linear_solver=solver)
+
+    def _scaled(self, across: int) -> int:
+        return max(4, math.ceil(across * self._scale))
+
+    def _ours(self, samples: str, across: int, ranks: int = 1, **options: Any) -> dict[str, Any]:
+        return self._measure("pdemedian", samples, across, ranks, options=options)
+
+    def _measure(
+        self, by: str, samples: str, across: int, ranks: int = 1, **job: Any
+    ) -> dict[str, Any]:
+        whole = {
+            "by": by,
+            "samples": samples,
+            "across": self._scaled(across),
+            "data": self._data,
+            **job,
+        }
+        figures = _run(json.dumps(whole, sort_keys=True), ranks)
+        shown = (
+            f"{key} {value:.7g}" if isinstance(value, float) else f"{key} {value}"
+            for key, value in figures.items()
+        )
+        print(f"   {by} on {samples}, {ranks} rank(s), {job}: {', '.join(shown)}", flush=True)
+        return figures
+
+
+def _compare(what: str, first: dict[str, Any], second: dict[str, Any]) -> None:
+    time, memory, value = (
+        first[key] / second[key] for key in ("seconds", "gigabytes", "dispersion")
+    )
+    doubt = "" if first["converged"] and second["converged"] else " (NOT CONVERGED)"
+    print(f"=> {what}: time {time:.2f}×, memory {memory:.2f}×, dispersion {value - 1:+.1e}{doubt}")
+
+
+def main() -> None:
+    parts = [name for name in vars(Benchmark) if not name.startswith("_")]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; default: all"
+    )
+    parser.add_argument("--data", type=Path, help="a folder with img2[123].png and sh[123].png")
+    parser.add_argument("--scale", type=float, default=1.0, help="of every resolution")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"unknown parts: {', '.join(unknown)}")
+    benchmark = Benchmark(arguments.data, arguments.scale)
+    for part in arguments.parts or parts:
+        print(f"# {part}", flush=True)
+        getattr(benchmark, part)()
+
+
+if __name__ == "__main__":
+    main()
