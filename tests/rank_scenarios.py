@@ -11,6 +11,7 @@ import numpy as np
 from problems import WEIGHTS, bumps
 
 import pdemedian as pm
+from pdemedian.domains.mesh_data import MeshData
 
 WORLD = MPI.COMM_WORLD
 
@@ -46,6 +47,16 @@ def scenarios():
     yield "two-cells", two_cells, mixed_samples(two_cells), {"tol": 1e-6}
     yield "cube", pm.make_mesh("cube", 0.3), bumps(), {"tol": 1e-6}
     yield "interval", pm.make_mesh("interval", 0.05), [lambda x: x[0], pm.Points([0.5])], {"p": 8}
+    # Three pages of a book, which meet along the z axis.
+    spine = np.linspace([0, 0, 0], [0, 0, 1], 5)
+    points = np.vstack([spine + edge for edge in ([0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, -1, 0])])
+    strips = [
+        [[k, k + 1, k + page], [k + 1, k + page + 1, k + page]]
+        for k in range(4)
+        for page in (5, 10, 15)
+    ]
+    book = MeshData(points, np.reshape(strips, (-1, 3)))
+    yield "branching", book, [pm.Formula(text) for text in ("x > 0", "y > 0", "x < 0")], {"p": 8}
     poles = [pm.Points([[0, 0, 1], [1, 0, 0]]), pm.Formula("z < 0"), pm.Formula("exp(3*y)")]
     yield "sphere", pm.make_mesh("sphere", 0.4), poles, {"tol": 1e-6}
 

@@ -25,11 +25,12 @@ def distribute(data: MeshData | None, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
     if comm.rank == 0:
         assert data is not None
         points, cells = data.points, data.cells
-        _, _, notes = comm.bcast((points.shape[1], cells.shape[1], data.notes))
+        facts = (points.shape[1], cells.shape[1], data.notes, _may_branch(points, cells))
+        _, _, notes, branches = comm.bcast(facts)
     else:
-        dimension, corners, notes = comm.bcast(None)
+        dimension, corners, notes, branches = comm.bcast(None)
         points, cells = np.empty((0, dimension)), np.empty((0, corners), dtype=np.int64)
-    mesh = _create(comm, points, cells)
+    mesh = _create(comm, points, cells, branches)
     _notes[mesh] = notes
     return mesh
 
@@ -79,7 +80,9 @@ def straight_simplices(mesh: dolfinx.mesh.Mesh) -> tuple[dolfinx.mesh.Mesh, tupl
     start = max([0, *mesh.comm.allgather(int(known.max(initial=-1)) + 1)[: mesh.comm.rank]])
     block = np.zeros((int(known.max(initial=start - 1)) + 1 - start, geometry.dim))
     block[known - start] = node_order.to_block(points[:nodes])
-    return _create(mesh.comm, block, cell_order.to_block(labels[corners])), notes
+    return _create(
+        mesh.comm, block, cell_order.to_block(labels[corners]), topology.dim < geometry.dim
+    ), notes
 
 
 def _split_quadrilaterals(points: Floats, corners: Ints) -> Ints:
@@ -91,10 +94,22 @@ def _split_quadrilaterals(points: Floats, corners: Ints) -> Ints:
     return np.concatenate([first, second])
 
 
-def _create(comm: MPI.Comm, points: Floats, cells: Ints) -> dolfinx.mesh.Mesh:
+def _may_branch(points: Floats, cells: Ints) -> bool:
+    """Whether three cells or more meet at a facet, as they can on a surface or a curve."""
+    if cells.shape[1] > points.shape[1]:
+        return False
+    facets = cells
+    if cells.shape[1] == 3:
+        following = np.roll(cells, 1, axis=1)
+        facets = np.minimum(cells, following) * len(points) + np.maximum(cells, following)
+    return bool(np.unique(facets, return_counts=True)[1].max() > 2)
+
+
+def _create(comm: MPI.Comm, points: Floats, cells: Ints, may_branch: bool) -> dolfinx.mesh.Mesh:
     element = basix.ufl.element("Lagrange", _SIMPLICES[cells.shape[1]], 1, shape=points.shape[1:])
     partitioner = None
     if comm.size > 1:
-        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.none, None)
-    # None allows surfaces that branch, with three or more cells on an edge.
-    return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner, None)
+        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.none, 2)
+    # With no limit on the cells at a facet, DOLFINx takes quadratic time on several ranks.
+    links = None if may_branch else 2
+    return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner, links)

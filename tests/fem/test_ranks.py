@@ -16,6 +16,7 @@ SCENARIOS = [
         "schedule",
         "ghosted",
         "refined",
+        "branching",
         "little-workspace",
         "quadrilaterals",
         "two-cells",
