@@ -80,6 +80,17 @@ class ScopedOptions:
             self._database.delValue(name)
 
 
+def usable_linear_solver(asked: str) -> str:
+    """`asked`, narrowed to what this build of PETSc can do."""
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise InputError(f"PETSc is built for {np.dtype(PETSc.ScalarType)}: use a float64 build")
+    if PETSc.Sys.hasExternalPackage("mumps"):
+        return asked
+    if asked == "cholesky":
+        raise InputError('this PETSc is built without MUMPS: use linear_solver "multigrid"')
+    return "multigrid"
+
+
 def user_options(given: Options | None) -> dict[str, Any]:
     """The solver options in PETSc's global database (PETSC_OPTIONS), then `given` over them."""
     inherited = PETSc.Options().getAll()

@@ -165,11 +165,13 @@ class Run:
         path = supervision.checkpoint
         if path is None:
             return None
-        may_replace = supervision.resume or supervision.overwrite
-        on_root(
-            self._space.comm,
-            lambda: prepare_folder(path.parent, overwrite=may_replace, protected=[path.name]),
-        )
+
+        def prepare() -> None:
+            prepare_folder(path.parent, overwrite=True)
+            if path.exists() and not (supervision.resume or supervision.overwrite):
+                raise InputError(f"{path} holds an earlier run: resume it, or remove the file")
+
+        on_root(self._space.comm, prepare)
         energy = getattr(self._settings.gradient_energy, "__name__", "p-Laplace")
         return Checkpoints(path, problem, self._schedule, energy)
 

@@ -1,5 +1,6 @@
 """Solving one stage with the method that suits the problem."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,12 @@ from pdemedian.fem.attempt import Attempt, Outcome, Watcher, Work
 from pdemedian.fem.certificate import Certificate
 from pdemedian.fem.choice import Size, choose
 from pdemedian.fem.laplace import Laplace
-from pdemedian.fem.linear_solvers import Breakdown, user_options, warn_of_unused
+from pdemedian.fem.linear_solvers import (
+    Breakdown,
+    usable_linear_solver,
+    user_options,
+    warn_of_unused,
+)
 from pdemedian.fem.memory import available_bytes
 from pdemedian.fem.method import Method, State
 from pdemedian.fem.newton_start import start_newton
@@ -25,6 +31,7 @@ class Solver:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         space = problem.space
         self.problem, self._settings = problem, settings
+        settings = replace(settings, linear_solver=usable_linear_solver(settings.linear_solver))
         size = Size(space.total_nodes, space.dimension, problem.count)
         self.choice = choose(settings, size, available_bytes(space.comm))
         self.options = user_options(settings.petsc_options)
