@@ -44,12 +44,12 @@ class Benchmark:
             _compare(f"{images}: Clarabel's faster form against ours", fastest, ours)
 
     def exact(self) -> None:
+        pixels = self._scaled(24)
         for images in _IMAGES:
-            ours = self._measure(
-                "pdemedian", images, 24, pixels=self._scaled(24), options={"tol": 1e-4}
-            )
-            exact = self._measure("pot", images, 24, pixels=self._scaled(24), solver="exact")
-            _compare(f"{images}: POT's linear program against ours", exact, ours)
+            exact = self._measure("pot", images, 24, pixels=pixels, solver="exact")
+            for tol in (1e-3, 1e-4):
+                ours = self._measure("pdemedian", images, 24, pixels=pixels, options={"tol": tol})
+                _compare(f"{images}: POT's linear program against ours at {tol:g}", exact, ours)
 
     def sinkhorn(self) -> None:
         pixels = self._scaled(128)

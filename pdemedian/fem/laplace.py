@@ -1,6 +1,9 @@
 """Solves with the fixed P1 Laplacian A under the no-flux condition, or with A + c m."""
 
+import copy
+
 import numpy as np
+from petsc4py import PETSc
 
 from pdemedian.arrays import Floats
 from pdemedian.fem.discretisation import Discretisation
@@ -11,24 +14,29 @@ from pdemedian.fem.matrices import Stiffness, allocate, heaviest_node
 class Laplace:
     """With no shift, a right side must sum to zero, and a solution is fixed up to a constant."""
 
-    def __init__(
-        self, space: Discretisation, linear_solver: str, options: Options, shift: float = 0.0
-    ) -> None:
-        self._space, self._setting = space, (linear_solver, options)
+    def __init__(self, space: Discretisation, linear_solver: str, options: Options) -> None:
+        self._space = space
+        self._options = (CHOLESKY if linear_solver == "cholesky" else MULTIGRID, options)
         stiffness = Stiffness(space, with_tensor=False)
         values = stiffness.assemble()
-        if shift > 0:
-            values[stiffness.diagonal] += shift * space.masses[: space.owned]
-        else:
-            # Raising one diagonal entry removes the kernel, and pins that node at zero.
-            values[stiffness.diagonal[heaviest_node(space, space.masses)]] *= 2
+        self._diagonal = values[stiffness.diagonal]
+        # Raising one diagonal entry removes the kernel, and pins that node at zero.
+        values[stiffness.diagonal[heaviest_node(space, space.masses)]] *= 2
         matrix = allocate(space, stiffness.rows, stiffness.columns, 1)
         matrix.setValuesCOO(values)
-        defaults = CHOLESKY if linear_solver == "cholesky" else MULTIGRID
-        self.solver = LinearSolver(matrix, defaults, options)
+        self.solver = LinearSolver(matrix, *self._options)
 
     def shifted(self, shift: float) -> "Laplace":
-        return Laplace(self._space, *self._setting, shift)
+        """A solver for A + shift m, which needs no pin."""
+        matrix = self.solver.matrix.duplicate(copy=True)
+        diagonal = matrix.createVecLeft()
+        diagonal.array_w[:] = self._diagonal + shift * self._space.masses[: self._space.owned]
+        matrix.setDiagonal(diagonal)
+        diagonal.destroy()
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        other = copy.copy(self)
+        other.solver = LinearSolver(matrix, *self._options)
+        return other
 
     def solve(self, right_sides: Floats, rtol: float) -> Floats:
         """Solve for each column of a node field. Collective."""

@@ -218,7 +218,7 @@ class _Linearisation:
     def _longest_step(self, x: Floats, dx: Floats, y: Floats, dy: Floats) -> float:
         cones.pressures(x, dx, self._scratch)
         pressure = np.maximum(self._scratch.max(initial=0.0), (-dy / y).max(initial=0.0))
-        pressure = self._problem.space.max(np.nan_to_num(pressure, nan=np.inf, posinf=np.inf))
+        pressure = self._problem.space.max(math.inf if math.isnan(pressure) else pressure)
         if math.isinf(pressure):
             raise Breakdown("the Newton direction is not finite")
         return 1 / max(pressure, _TO_BOUNDARY)
