@@ -16,7 +16,7 @@ _NEGLIGIBLE_SECONDS = 2.0
 
 _BYTES_PER_FACTOR_ENTRY = 14
 _USABLE_MEMORY = 0.7
-_LARGEST_FACTORED_LAPLACIAN = 1e6  # entries; past it one multigrid cycle is cheaper than a solve
+_LARGEST_FACTORED_LAPLACIAN = 5e5  # entries; past it one multigrid cycle is cheaper than a solve
 
 
 @dataclass(frozen=True)
