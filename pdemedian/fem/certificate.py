@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from pdemedian.arrays import Floats
 from pdemedian.fem.discretisation import lengths
 from pdemedian.fem.laplace import Laplace
+from pdemedian.fem.linear_solvers import Breakdown
 from pdemedian.fem.problem import Iterate, Problem, Stage
 
 # Gaps are relative to at least this, on the scaled domain, so that a dispersion of 0 can converge.
@@ -80,7 +81,10 @@ def _repaired(
             break
         previous = size
         defect -= np.outer(space.masses / space.measure, space.node_sum(defect))
-        flows = flows + space.gradient(laplace.solve(defect, rtol=max(_ROUNDING / size, 1e-13)))
+        try:
+            flows = flows + space.gradient(laplace.solve(defect, max(_ROUNDING / size, 1e-13)))
+        except Breakdown:
+            break
     return flows, bool(size <= _LARGEST_DEFECT)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pdemedian.arrays import Floats
 from pdemedian.fem.discretisation import lengths
 from pdemedian.fem.laplace import Laplace
+from pdemedian.fem.linear_solvers import Breakdown
 from pdemedian.fem.problem import Iterate, Problem, Stage
 
 
@@ -36,5 +37,8 @@ def defect_norm(problem: Problem, laplace: Laplace, density: Floats, flows: Floa
     if not np.all(space.node_sum(np.abs(defect)) < 1e100):
         return math.inf
     defect -= np.outer(space.masses / space.measure, missing_mass)
-    squares = space.node_sum(defect * laplace.solve(defect, rtol=1e-3))
+    try:
+        squares = space.node_sum(defect * laplace.solve(defect, rtol=1e-3))
+    except Breakdown:
+        return math.inf
     return math.sqrt((np.abs(squares) + missing_mass**2).max())

@@ -100,6 +100,6 @@ class Solver:
         self._options_checked = True
 
     def close(self) -> None:
-        for method in {self._splitting: None, vars(self).get("_method", self._splitting): None}:
-            method.close()
+        vars(self).get("_method", self._splitting).close()  # only if it was ever made
+        self._splitting.close()
         self.laplace.close()

@@ -140,3 +140,25 @@ def test_petsc_options_override_ours():
     with pytest.raises(pm.InputError, match="nonsense"):
         solve(petsc_options={"pc_type": "nonsense"})
     assert solve().summary["krylov_steps"] == 0
+
+
+@pytest.mark.parametrize("method", ["splitting", "primal-dual"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"ksp_type": "preonly", "pc_type": "jacobi"},
+        {"ksp_type": "richardson", "pc_type": "none", "ksp_max_it": 1000},
+    ],
+)
+def test_a_useless_linear_solver_cannot_make_a_bound_wrong(method, options, tmp_path):
+    result = solve(method=method, petsc_options=options, tol=1e-6, max_iterations=30)
+    assert not result.converged
+    assert result.lower_bound <= solve(tol=1e-8).dispersion <= result.upper_bound
+    result.save(tmp_path)
+    assert pm.load(tmp_path).summary["converged"] is False
+
+
+@pytest.mark.parametrize("method", ["splitting", "primal-dual", "snes"])
+def test_an_error_in_the_callback_reaches_the_caller(method):
+    with pytest.raises(ZeroDivisionError):
+        solve(p=8, method=method, callback=lambda step: 1 / 0)
