@@ -66,6 +66,10 @@ def finite_elements(job: Figures) -> Figures:
     pm.solve(pm.make_mesh(shape, 0.3), samples[:2], tol=1e-3, method="primal-dual")
     mesh, meshing = timed(lambda: pm.make_mesh(shape, 1 / job["across"]))
     result, seconds = timed(lambda: pm.solve(mesh, samples, **options))
+    if seconds < 1:  # one short timing is mostly noise
+        seconds = np.median(
+            [timed(lambda: pm.solve(mesh, samples, **options))[1] for _ in range(5)]
+        )
     keys = "converged method linear_solver nodes iterations starting_steps krylov_steps dispersion"
     figures = {key: result.summary[key] for key in keys.split()}
     return {**figures, "seconds": seconds, "meshing": meshing}
