@@ -31,7 +31,8 @@ _EASY = Stage(2.0, 0.1)
 _WAYPOINT_TOL = 1e-3
 _LONGEST_STRIDE = 1.0  # doubling p, or dividing ε by 4
 _SHORTEST_STRIDE = 1 / 64
-_HESSIAN_FLOOR = 1.0  # times the gap
+_IDLE_ROUNDS = 5  # SNES solves that may pass without halving the gap
+_FLOOR_RISE, _FLOOR_FALL = 4.0, 2.0  # of the Hessian's floor, after a short and a full step
 
 
 class Snes(Method):
@@ -68,6 +69,7 @@ class Snes(Method):
         self._snes.setJacobian(lambda _, x, *__: self._assemble_hessian(x), self._matrix)
         self._options = ScopedOptions({**block_solver_options(linear_solver), **_DEFAULTS}, options)
         self._options.configure(self._snes)
+        self._before = self._solution.array_r.copy()
         self._krylov_steps = 0
         self._solved: Stage | None = None  # the stage that `_potentials` solves
 
@@ -107,16 +109,23 @@ class Snes(Method):
         return State(self._latest, self.name, {"waypoint": self._potentials}, {}, numbers)
 
     def run(self, tol: float, after_step: AfterStep) -> None:
+        best, idle_rounds = math.inf, 0
         while True:
             waypoint = self._next_waypoint()
             final = waypoint == self._stage
-            reached, stopped = self._newton(waypoint, tol if final else _WAYPOINT_TOL, after_step)
+            gap, stopped = self._newton(waypoint, tol if final else _WAYPOINT_TOL, after_step)
+            reached = gap <= _WAYPOINT_TOL
             if reached:
                 self._solved, self._potentials = waypoint, self._latest.potentials
                 self._stride = min(2 * self._stride, _LONGEST_STRIDE)
             if stopped:
                 return
-            if not reached:
+            if self._solved == self._stage:  # near the solution: go on rather than start over
+                idle_rounds = 0 if gap < best / 2 else idle_rounds + 1
+                best = best if idle_rounds else gap
+                if idle_rounds == _IDLE_ROUNDS:
+                    raise Breakdown(f"Newton's method stalled at {waypoint}")
+            elif not reached:
                 self._stride = min(self._stride, _distance(self._solved or waypoint, waypoint)) / 2
                 if self._stride < _SHORTEST_STRIDE:
                     raise Breakdown(f"Newton's method failed at {waypoint}, even on short strides")
@@ -132,21 +141,21 @@ class Snes(Method):
             start.p * (end.p / start.p) ** share, start.eps * (end.eps / start.eps) ** share
         )
 
-    def _newton(self, waypoint: Stage, tol: float, after_step: AfterStep) -> tuple[bool, bool]:
-        """Whether SNES reached `tol` at `waypoint`, and whether `after_step` said to stop."""
+    def _newton(self, waypoint: Stage, tol: float, after_step: AfterStep) -> tuple[float, bool]:
+        """The gap that SNES reached at `waypoint`, and whether `after_step` said to stop."""
         reasons, space = PETSc.SNES.ConvergedReason, self.problem.space
-        reached = stopped = False
+        gap, stopped = math.inf, False
         final = waypoint == self._stage
 
         def test(snes: PETSc.SNES, iteration: int, _: object) -> int:
-            nonlocal reached, stopped
+            nonlocal gap, stopped
             self._latest = self._recovered(waypoint, self._potentials_of(snes.getSolution()))
             certificate = self.certify(waypoint, self._latest)
-            self._energy.floor.value = _HESSIAN_FLOOR * min(certificate.error, 1.0)
+            self._adapt_floor(snes, iteration, certificate.error)
             if iteration > 0:
-                reached = certificate.error <= tol
+                gap = certificate.error
                 stopped = after_step(certificate if final else None)
-            return reasons.CONVERGED_ITS if reached or stopped else reasons.ITERATING
+            return reasons.CONVERGED_ITS if gap <= tol or stopped else reasons.ITERATING
 
         start = self._potentials
         if self._solved is not None and not self._is_custom:
@@ -161,8 +170,21 @@ class Snes(Method):
         if self._snes.ksp.getType() != PETSc.KSP.Type.PREONLY:
             self._krylov_steps += self._snes.getLinearSolveIterations()
         if self._snes.getIterationNumber() == 0 and not final:  # no step improves on a solution
-            reached = self.certify(waypoint, self._latest).error <= tol
-        return reached, stopped
+            gap = self.certify(waypoint, self._latest).error
+        return gap, stopped
+
+    def _adapt_floor(self, snes: PETSc.SNES, iteration: int, gap: float) -> None:
+        """Levenberg and Marquardt's rule: more damping after a step that had to be shortened."""
+        floor, solution = self._energy.floor, snes.getSolution().array_r
+        if iteration == 0:
+            floor.value = min(gap, 1.0)
+        else:
+            taken = self.problem.space.sum(np.sum((solution - self._before) ** 2))
+            shortened = math.sqrt(taken) < 0.99 * snes.getSolutionUpdate().norm()
+            lowered = floor.value / _FLOOR_FALL
+            hurried = np.clip(gap, lowered / _FLOOR_FALL, lowered)
+            floor.value = floor.value * _FLOOR_RISE if shortened else hurried
+        self._before = solution.copy()
 
     def _potentials_of(self, x: PETSc.Vec) -> Floats:
         return self.problem.space.with_ghosts(x.array_r.reshape(-1, self.problem.count))

@@ -9,6 +9,7 @@ from clarabel_median import least_energy, most_work
 from problems import WEIGHTS, assert_certificate_holds, bumps, mesh_of
 
 import pdemedian as pm
+from pdemedian.fem.energy import Energy
 
 INF = math.inf
 
@@ -42,7 +43,7 @@ def test_other_dimensions_agree_with_clarabel(shape, size, p, eps):
     assert result.energy == pytest.approx(least_energy(result.gather(), p, eps).obj_val, rel=1e-6)
 
 
-@pytest.mark.parametrize("p", [4, 16])
+@pytest.mark.parametrize("p", [4, 16, 64])
 def test_snes_agrees_with_primal_dual(p):
     classical, ours = (solve(0.05, p=p, tol=1e-8, method=name) for name in ("snes", "primal-dual"))
     assert classical.converged
@@ -52,11 +53,18 @@ def test_snes_agrees_with_primal_dual(p):
     assert classical.summary["residual"] < 1e-4
 
 
-def test_snes_shortens_its_stride_when_a_stage_fails():
-    easy, hampered = (
-        solve(p=16, tol=1e-4, method="snes", petsc_options={"snes_max_it": limit})
-        for limit in (40, 4)
-    )
+def test_snes_shortens_its_stride_when_a_stage_fails(monkeypatch):
+    visited, set_stage = set(), Energy.set_stage
+
+    def recording(energy, stage):
+        visited.add(round(stage.p, 6))
+        set_stage(energy, stage)
+
+    monkeypatch.setattr(Energy, "set_stage", recording)
+    easy = solve(p=16, tol=1e-4, method="snes")
+    assert visited == {2, 4, 8, 16}
+    hampered = solve(p=16, tol=1e-4, method="snes", petsc_options={"snes_max_it": 4})
+    assert visited > {2, 4, 8, 16}
     assert hampered.converged
     assert hampered.iterations > easy.iterations
     assert hampered.energy == pytest.approx(easy.energy, rel=1e-4)
