@@ -131,6 +131,7 @@ def _paint(axes: Axes, result: SavedResult, sheet: Sheet | None, layers: list[La
             axes.set(xlabel="xyz"[sheet.axes[0]], ylabel="xyz"[sheet.axes[1]])
     axes.autoscale_view()
     axes.set_aspect("equal")
+    axes.locator_params(nbins=5)
 
 
 def _draw_arrows(axes: Axes, result: SavedResult, sheet: Sheet) -> None:

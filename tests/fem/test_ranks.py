@@ -11,18 +11,9 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 import pdemedian as pm
 
 SCENARIOS = [
-    *(
-        "limit",
-        "schedule",
-        "ghosted",
-        "refined",
-        "branching",
-        "little-workspace",
-        "quadrilaterals",
-        "two-cells",
-        "cube",
-    ),
-    *("interval", "sphere", "primal-dual-cholesky", "splitting-cholesky", "snes-cholesky"),
+    *("limit", "schedule", "ghosted", "refined", "branching", "little-workspace"),
+    *("quadrilaterals", "two-cells", "cube", "interval", "sphere"),
+    *("primal-dual-cholesky", "splitting-cholesky", "snes-cholesky"),
 ]
 
 
