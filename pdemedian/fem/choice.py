@@ -40,7 +40,7 @@ class Size:
 class Choice:
     method: str
     linear_solver: str
-    laplace_solver: str  # for the certificate, and for splitting
+    laplace_solver: str  # for splitting, also where it only starts Newton's method
     reason: str
     newton_cost: float  # of a Newton step, in splitting steps
 

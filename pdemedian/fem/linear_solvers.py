@@ -162,6 +162,7 @@ class LinearSolver:
         """Factorise if the matrix has changed, with more workspace for as long as MUMPS asks."""
         try:
             self._ksp.setUp()
+            self._ksp.pc.setUp()  # the KSP does this only for its first matrix
         except PETSc.Error as error:
             raise self.options.refusal(error) from None
         pc = self._ksp.pc

@@ -39,13 +39,19 @@ class Solver:
         self.laplace = Laplace(space, self.choice.laplace_solver, own_options)
         self._splitting = Splitting(problem, self.laplace)
         self._options_checked = False
+        self._laplaces = [self.laplace]
 
     @cached_property
     def _method(self) -> Method:
-        setting = (self.problem, self.laplace, self.choice.linear_solver, self.options)
+        if self.choice.method == "splitting":
+            return self._splitting
+        if self.choice.linear_solver != self.choice.laplace_solver:
+            # One cycle is best for the start, but each Newton step's certificate needs full solves.
+            self._laplaces.append(Laplace(self.problem.space, "cholesky", {}))
+        setting = (self.problem, self._laplaces[-1], self.choice.linear_solver, self.options)
         if self.choice.method == "snes":
             return Snes(*setting, self._settings.gradient_energy)
-        return PrimalDual(*setting) if self.choice.method == "primal-dual" else self._splitting
+        return PrimalDual(*setting)
 
     def cold_start(self) -> State:
         """The mean of the samples, which is the median if they are all the same."""
@@ -102,4 +108,5 @@ class Solver:
     def close(self) -> None:
         vars(self).get("_method", self._splitting).close()  # only if it was ever made
         self._splitting.close()
-        self.laplace.close()
+        for laplace in self._laplaces:
+            laplace.close()

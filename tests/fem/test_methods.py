@@ -138,6 +138,16 @@ def test_continuation_saves_newton_steps_and_keeps_the_answers():
     assert warm.iterations < 0.8 * sum(result.iterations for result in cold)
 
 
+def test_a_start_by_multigrid_leads_to_the_same_answer(monkeypatch):
+    factored = solve(tol=1e-7)
+    monkeypatch.setattr("pdemedian.fem.choice._LARGEST_FACTORED_LAPLACIAN", 0)
+    mixed = solve(tol=1e-7)
+    assert (mixed.converged, mixed.summary["linear_solver"]) == (True, "cholesky")
+    assert mixed.dispersion != factored.dispersion
+    assert mixed.dispersion == pytest.approx(factored.dispersion, rel=1e-7)
+    assert_certificate_holds(mixed.gather())
+
+
 def test_petsc_options_override_ours():
     options = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 5000}
     result = solve(method="primal-dual", petsc_options=options)
