@@ -7,19 +7,19 @@ imported on first use, so that `load` needs only NumPy.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pdemedian.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.version import __version__
 
 if TYPE_CHECKING:
     from pdemedian.fem.api import distance, make_mesh, read_mesh, solve
     from pdemedian.fem.result import Result
     from pdemedian.plots.result import plot
+    from pdemedian.problems.cases import case
     from pdemedian.results.saved import SavedResult, load
     from pdemedian.samples.formulas import Formula
     from pdemedian.samples.images import read_image
     from pdemedian.samples.kinds import Image, Points
     from pdemedian.studies.api import study
-    from pdemedian.studies.cases import case
 
 __all__ = [
     "Formula",
@@ -50,7 +50,7 @@ _HOMES = {
     "samples.images": ("read_image",),
     "samples.kinds": ("Image", "Points"),
     "studies.api": ("study",),
-    "studies.cases": ("case",),
+    "problems.cases": ("case",),
 }
 
 

@@ -18,10 +18,10 @@ from scipy import sparse
 from scipy.sparse import linalg
 from threadpoolctl import threadpool_limits
 
-from pdemedian.arrays import Floats
 from pdemedian.reference import grid_median
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.douglas_rachford import DouglasRachford
+from pdemedian.support.arrays import Floats
 
 
 class SparseDifferences(Differences):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pdemedian import SavedResult
-from pdemedian.arrays import Floats
+from pdemedian.support.arrays import Floats
 
 
 def operators(points: Floats, cells: Floats) -> tuple[sparse.csr_array, Floats, Floats]:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.samples.kinds import Image
+from pdemedian.support.arrays import Floats
 
 _SUBPIXELS = 3
 

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
-from problems import WEIGHTS, bumps
+from small_problems import WEIGHTS, bumps
 
 import pdemedian as pm
 from pdemedian.domains.mesh_data import MeshData

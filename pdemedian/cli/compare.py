@@ -11,8 +11,7 @@ from pdemedian.cli.grid import warn_of_solver_table
 from pdemedian.cli.output import add_output_arguments
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
-from pdemedian.fem.run import guarded
-from pdemedian.parallel import on_root
+from pdemedian.fem.driver.run import guarded
 from pdemedian.plots.compare import draw, verdict
 from pdemedian.plots.safely import draw_safely
 from pdemedian.results.brackets import bracket
@@ -20,6 +19,7 @@ from pdemedian.results.folder import prepare_folder
 from pdemedian.results.saved import PICTURE, SavedResult, store
 from pdemedian.results.tables import write_csv
 from pdemedian.studies.compare import AGREEMENT, TOL, Comparison, compare
+from pdemedian.support.parallel import on_root
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

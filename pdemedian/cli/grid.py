@@ -7,16 +7,16 @@ import warnings
 from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
-from pdemedian.cli.problem_spec import ProblemSpec
 from pdemedian.cli.progress import Progress
-from pdemedian.errors import InputWarning
 from pdemedian.plots.safely import draw_safely
+from pdemedian.problems.spec import ProblemSpec
 from pdemedian.reference.convex_domain import grid_domain, off_the_mesh
 from pdemedian.reference.grid_solver import MAX_ITERATIONS, TOL
 from pdemedian.reference.on_grid import grid_median
 from pdemedian.results.brackets import bracket
 from pdemedian.results.folder import prepare_folder
 from pdemedian.results.saved import PICTURE, stamped, store
+from pdemedian.support.errors import InputWarning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 from pdemedian.cli import status
 from pdemedian.cli.main import is_first_rank
 from pdemedian.cli.report import describe
+from pdemedian.problems.cases import CASES
 from pdemedian.results.saved import load
 from pdemedian.results.summary import to_json, versions
-from pdemedian.studies.cases import CASES
 
 _PACKAGES = ("numpy", "scipy", "numba", "meshio", "pillow", "matplotlib", "pot")
 _SOLVERS = ("mumps", "superlu_dist", "hypre")

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments
-from pdemedian.errors import InputError
 from pdemedian.plots.safely import draw_safely
 from pdemedian.reference.line import SELECTIONS, line_median
 from pdemedian.results.folder import prepare_folder
 from pdemedian.results.saved import PICTURE, stamped, store
 from pdemedian.results.tables import write_csv
 from pdemedian.samples.histograms import TableLayout, read_line_samples
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

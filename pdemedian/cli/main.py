@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pdemedian.cli import status
-from pdemedian.errors import InputError
+from pdemedian.support.errors import InputError
 from pdemedian.version import __version__
 
 _COMMANDS = {

@@ -12,9 +12,9 @@ from pdemedian.domains.shapes import SHAPE_PARAMETERS, SHAPES
 from pdemedian.domains.simplices import longest_edges, measures, position
 from pdemedian.domains.source import MeshSource
 from pdemedian.domains.writing import check_output_name, write_mesh
-from pdemedian.errors import InputError
 from pdemedian.results.folder import atomic_file, prepare_folder
-from pdemedian.text import shown
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import shown
 
 _CELL_NAMES = ("intervals", "triangles", "tetrahedra")
 _MEASURE_NAMES = ("length", "area", "volume")

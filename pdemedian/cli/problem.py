@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pdemedian.cli.problem_file import problem_from_files, read_problem
-from pdemedian.cli.problem_spec import ProblemSpec, SampleSpec
 from pdemedian.domains.source import MeshSource
-from pdemedian.errors import InputError
+from pdemedian.problems.cases import case
+from pdemedian.problems.files import problem_from_files, read_problem
+from pdemedian.problems.spec import ProblemSpec, SampleSpec
 from pdemedian.samples.weights import normalised_weights
-from pdemedian.studies.cases import case
+from pdemedian.support.errors import InputError
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,17 +19,17 @@ from pdemedian.cli.solver_options import (
     supervision_of,
 )
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.errors import InputError
 from pdemedian.fem.api import mesh_and_samples
-from pdemedian.fem.inputs import prepare_inputs
+from pdemedian.fem.driver.inputs import prepare_inputs
+from pdemedian.fem.driver.run import Run, guarded
+from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings, make_schedule
 from pdemedian.fem.result import store_mesh_result
-from pdemedian.fem.run import Run, guarded
-from pdemedian.fem.settings import DEFAULT_TOL, Settings, make_schedule
-from pdemedian.parallel import on_root, together
 from pdemedian.plots.safely import draw_safely
 from pdemedian.results.folder import CHECKPOINT, SUMMARY, prepare_folder
 from pdemedian.results.saved import PICTURE, SavedResult
 from pdemedian.results.summary import read_record
+from pdemedian.support.errors import InputError
+from pdemedian.support.parallel import on_root, together
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

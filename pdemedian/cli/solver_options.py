@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pdemedian.cli.problem_spec import ProblemSpec
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.errors import InputError
-from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL, Supervision
-from pdemedian.fem.settings import LINEAR_SOLVERS, METHODS
+from pdemedian.fem.driver.run import DEFAULT_CHECKPOINT_INTERVAL, Supervision
+from pdemedian.fem.driver.settings import LINEAR_SOLVERS, METHODS
+from pdemedian.problems.spec import ProblemSpec
+from pdemedian.support.errors import InputError
 
 _FLAGS = ("p", "eps", "tol", "method", "linear_solver", "max_iterations", "length_scale")
 

@@ -18,16 +18,16 @@ from pdemedian.cli.solver_options import (
     supervision_of,
 )
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.errors import InputError
 from pdemedian.fem.api import mesh_and_samples
-from pdemedian.fem.settings import Settings
-from pdemedian.parallel import on_root
+from pdemedian.fem.driver.settings import Settings
+from pdemedian.problems.cases import case
 from pdemedian.studies.api import draw_study
-from pdemedian.studies.cases import case
 from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
 from pdemedian.studies.output import as_text
 from pdemedian.studies.plan import make_plan
 from pdemedian.studies.sweep import Sweep
+from pdemedian.support.errors import InputError
+from pdemedian.support.parallel import on_root
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats, Ints
-from pdemedian.coordinates import real_array
 from pdemedian.domains.conformity import check_conformity
 from pdemedian.domains.mesh_data import Group, MeshData
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawMesh
 from pdemedian.domains.simplices import distinct_rows, longest_edges, measures, position
-from pdemedian.domains.splitting import Simplices, simplices_of
-from pdemedian.errors import InputError
+from pdemedian.domains.subdivision import Simplices, simplices_of
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.coordinates import real_array
+from pdemedian.support.errors import InputError
 
 _ROUNDING = 4 * np.finfo(float).eps
 _FLAT = 1e-12  # of the extent of the mesh, or of a cell

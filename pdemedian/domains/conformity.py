@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.domains.location import inside_mesh
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import position
-from pdemedian.errors import InputError
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError
 
 
 def check_conformity(points: Floats, cells: Ints, name: str) -> list[str]:

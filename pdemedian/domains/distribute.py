@@ -9,10 +9,10 @@ import dolfinx.mesh
 import numpy as np
 import ufl
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.errors import InputError
-from pdemedian.ordering import Ordering
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError
+from pdemedian.support.ordering import Ordering
 
 _SIMPLICES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pdemedian.coordinates import positive_number
 from pdemedian.domains.checks import cleaned
 from pdemedian.domains.geo import mesh_geo_file
 from pdemedian.domains.mesh_data import MeshData
@@ -14,8 +13,9 @@ from pdemedian.domains.meshio_formats import MESHIO_SUFFIXES, read_with_meshio
 from pdemedian.domains.msh import parse_msh
 from pdemedian.domains.simplices import longest_edges
 from pdemedian.domains.xdmf import read_xdmf
-from pdemedian.errors import InputError
-from pdemedian.text import FilePath, checked_file
+from pdemedian.support.coordinates import positive_number
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import FilePath, checked_file
 
 XDMF_SUFFIXES = (".xdmf", ".xmf")
 MESH_SUFFIXES = (".msh", ".geo", *XDMF_SUFFIXES, *MESHIO_SUFFIXES)

@@ -13,13 +13,13 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from pdemedian.coordinates import finite_numbers
 from pdemedian.domains.geo_text import runnable, variables
 from pdemedian.domains.msh import parse_msh
 from pdemedian.domains.raw_mesh import RawMesh
-from pdemedian.errors import InputError
-from pdemedian.limits import MAX_CELLS
-from pdemedian.text import choices, shown
+from pdemedian.support.coordinates import finite_numbers
+from pdemedian.support.errors import InputError
+from pdemedian.support.limits import MAX_CELLS
+from pdemedian.support.text import choices, shown
 
 # How many cells gmsh puts in an interval, a square and a cube whose side is the size.
 _CELLS_PER_CUBE = (1.0, 2.3, 4.0)

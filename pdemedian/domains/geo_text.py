@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pdemedian.text import decode, marked_encoding
+from pdemedian.support.text import decode, marked_encoding
 
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//.*|/\*(?s:.*?)\*/')
 _LAYERS = re.compile(r"\b(?:Layers\s*\{[^;]*\}|Recombine)\s*;")

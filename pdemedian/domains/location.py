@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints, Mask
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.errors import InputError
+from pdemedian.support.arrays import Floats, Ints, Mask
+from pdemedian.support.errors import InputError
 
 _TOLERANCE = 1e-9  # in barycentric coordinates
 _POINTS_AT_ONCE = 20_000

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from pdemedian.arrays import Floats, Ints
+from pdemedian.support.arrays import Floats, Ints
 
 GROUP_KINDS = ("point", "curve", "surface", "volume")
 

@@ -13,7 +13,7 @@ import numpy as np
 from pdemedian.domains.meshio_guards import check_nothing_lost, digestible
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawMesh
 from pdemedian.domains.simplices import distinct_rows
-from pdemedian.errors import InputError
+from pdemedian.support.errors import InputError
 
 SURFACE_SUFFIXES = (".stl", ".obj", ".off", ".ply")
 MESHIO_SUFFIXES = (".vtu", ".vtk", *SURFACE_SUFFIXES)

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from pdemedian.errors import InputError
-from pdemedian.text import decode, marked_encoding
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import decode, marked_encoding
 
 _HEAD = 100_000  # bytes in which to look for a header
 _COUNTS = {

@@ -10,15 +10,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.domains import msh_elements
 from pdemedian.domains.mesh_data import GROUP_KINDS
 from pdemedian.domains.msh_elements import Elements, Entity
 from pdemedian.domains.msh_sections import Numbers, sections
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawGroup, RawMesh, named_steps
 from pdemedian.domains.records import DamagedError
-from pdemedian.errors import InputError
-from pdemedian.text import decode, marked_encoding
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import decode, marked_encoding
 
 _PHYSICAL_NAME = re.compile(r'^\s*(\d)\s+(\d+)\s+"(.*)"', re.MULTILINE)
 

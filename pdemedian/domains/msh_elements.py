@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.domains.msh_sections import Numbers
 from pdemedian.domains.records import DamagedError, repeated_records, text_numbers, whole_numbers
+from pdemedian.support.arrays import Floats, Ints
 
 Entity = tuple[int, int]  # dimension and tag
 

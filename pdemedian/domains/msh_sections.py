@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.domains.records import DamagedError, text_numbers, whole_numbers
+from pdemedian.support.arrays import Floats, Ints
 
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 _BLANK = re.compile(rb"[\s\x1a]*\Z")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
+from pdemedian.support.arrays import Floats, Ints
 
 # The dimension and the number of corners of each kind of element that can be used.
 ELEMENTS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}

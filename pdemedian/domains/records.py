@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
+from pdemedian.support.arrays import Floats, Ints
 
 
 class DamagedError(ValueError):

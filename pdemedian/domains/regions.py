@@ -10,10 +10,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats, Mask
-from pdemedian.coordinates import real_array
-from pdemedian.errors import InputError
-from pdemedian.limits import MAX_POLYGON_VERTICES
+from pdemedian.support.arrays import Floats, Mask
+from pdemedian.support.coordinates import real_array
+from pdemedian.support.errors import InputError
+from pdemedian.support.limits import MAX_POLYGON_VERTICES
 
 _OPEN_CASCADE = 'SetFactory("OpenCASCADE");\n'
 _TOLERANCE = 1e-12

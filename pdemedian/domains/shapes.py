@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.coordinates import checked_box, finite_numbers, positive_number
 from pdemedian.domains.checks import checked_mesh
 from pdemedian.domains.geo import check_cell_count, mesh_program
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.regions import Box, Polygon, Region, Round, rounded
-from pdemedian.errors import InputError
-from pdemedian.text import choices, shown
+from pdemedian.support.coordinates import checked_box, finite_numbers, positive_number
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import choices, shown
 
 # Each shape's parameters.
 SHAPES: dict[str, tuple[str, ...]] = {

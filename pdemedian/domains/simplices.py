@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
+from pdemedian.support.arrays import Floats, Ints
 
 
 def measures(corners: Floats) -> Floats:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Mask
 from pdemedian.domains.files import check_settings, read_mesh
 from pdemedian.domains.location import inside_mesh
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.regions import Region
 from pdemedian.domains.shapes import checked_size, default_size, make_mesh, shape_region
-from pdemedian.errors import InputError
-from pdemedian.text import checked_file
+from pdemedian.support.arrays import Floats, Mask
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import checked_file
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from xml.sax.saxutils import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import distinct_rows, in_space
-from pdemedian.errors import InputError
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError
 
 WRITTEN_SUFFIXES = (".msh", ".vtu", ".xdmf")
 

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from pdemedian.domains.hdf5 import import_h5py
 from pdemedian.domains.raw_mesh import Block, RawMesh, named_steps
 from pdemedian.domains.records import repeated_records, text_numbers, whole_numbers
-from pdemedian.errors import InputError
-from pdemedian.limits import MAX_CELLS
-from pdemedian.text import checked_file, decode, marked_encoding
+from pdemedian.support.errors import InputError
+from pdemedian.support.limits import MAX_CELLS
+from pdemedian.support.text import checked_file, decode, marked_encoding
 
 # XDMF's name, its code in a mixed topology, our kind, and the nodes per element.
 _TOPOLOGIES = (

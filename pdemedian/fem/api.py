@@ -15,17 +15,17 @@ from numpy.typing import ArrayLike
 from pdemedian.domains import files, shapes
 from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.errors import InputError
-from pdemedian.fem.attempt import Step
 from pdemedian.fem.discretisation import Discretisation
+from pdemedian.fem.driver.inputs import prepare_inputs
+from pdemedian.fem.driver.run import DEFAULT_CHECKPOINT_INTERVAL, Run, Supervision, guarded
+from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings, Values, make_schedule
+from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.energy import GradientEnergy
-from pdemedian.fem.inputs import prepare_inputs
-from pdemedian.fem.loads import assemble_loads
+from pdemedian.fem.loads.assembly import assemble_loads
+from pdemedian.fem.methods.attempt import Step
 from pdemedian.fem.result import Result
-from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL, Run, Supervision, guarded
-from pdemedian.fem.settings import DEFAULT_TOL, Settings, Values, make_schedule
-from pdemedian.fem.transport import transport
-from pdemedian.parallel import together
+from pdemedian.support.errors import InputError
+from pdemedian.support.parallel import together
 
 FilePath = str | os.PathLike[str]
 

@@ -9,13 +9,13 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.domains.distribute import has_own_order, reader_notes, straight_simplices
-from pdemedian.errors import InputError
-from pdemedian.fem import operators
 from pdemedian.fem.domain_checks import count_pieces, is_convex
-from pdemedian.ordering import Ordering
-from pdemedian.parallel import together
+from pdemedian.fem.linalg import operators
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError
+from pdemedian.support.ordering import Ordering
+from pdemedian.support.parallel import together
 
 _FLATTEST_CELL = 1e-13  # volume over the product of the edges at a corner
 

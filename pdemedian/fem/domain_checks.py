@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
 
-from pdemedian.arrays import Floats, Ints
+from pdemedian.support.arrays import Floats, Ints
 
 _DEEPEST_DENT = 1e-6
 # A ball's surface triangles may fold inwards between nodes that all lie on the hull.

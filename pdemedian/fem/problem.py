@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from pdemedian.arrays import Floats
 from pdemedian.fem.discretisation import Discretisation
+from pdemedian.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.fem.discretisation import Discretisation, lengths
 from pdemedian.fem.problem import Iterate
-from pdemedian.parallel import together
 from pdemedian.results.paraview import write_vtu
 from pdemedian.results.saved import PARAVIEW, SavedResult, stamped, store
+from pdemedian.support.arrays import Floats
+from pdemedian.support.parallel import together
 
 
 class Result:

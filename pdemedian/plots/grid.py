@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from pdemedian.arrays import Floats
 from pdemedian.plots.saving import literal, save_figure
 from pdemedian.results.brackets import bracket
 from pdemedian.results.saved import SavedResult
+from pdemedian.support.arrays import Floats
 
 MEDIAN_COLOR = "#1450b4"
 SAMPLE_COLORS = ("#d95f02", "#1b9e77", "#7570b3", "#e7298a", "#a6761d", "#66a61e")

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdemedian.arrays import Floats
 from pdemedian.plots.saving import save_figure
 from pdemedian.results.saved import SavedResult
+from pdemedian.support.arrays import Floats
 
 _MOST_BINS = 200
 

@@ -9,13 +9,13 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from pdemedian.arrays import Floats
 from pdemedian.plots.grid import MEDIAN_COLOR, SAMPLE_COLORS
 from pdemedian.plots.saving import literal, save_figure
 from pdemedian.plots.slices import Sheet, sheets
 from pdemedian.results.brackets import bracket
 from pdemedian.results.measures import cell_volumes, node_masses
 from pdemedian.results.saved import SavedResult
+from pdemedian.support.arrays import Floats
 
 _PAPER = np.array(to_rgb("#f6f4ee"))
 _ARROWS_ACROSS = 22

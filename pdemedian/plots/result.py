@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.backend_bases import FigureCanvasBase
 
-from pdemedian.errors import InputError
 from pdemedian.results.saved import SavedResult
+from pdemedian.support.errors import InputError
 
 _KINDS = ("mesh", "grid", "line", "compare")
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.results.saved import SavedResult
+from pdemedian.support.arrays import Floats, Ints
 
 # By the number of corners below the plane, once they are sorted: triangles of cut edges.
 _CUTS = {

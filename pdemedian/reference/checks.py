@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats
-from pdemedian.coordinates import real_array
-from pdemedian.errors import InputError
 from pdemedian.samples.kinds import Points
+from pdemedian.support.arrays import Floats
+from pdemedian.support.coordinates import real_array
+from pdemedian.support.errors import InputError
 
 
 def finite_array(values: ArrayLike, what: str) -> Floats:

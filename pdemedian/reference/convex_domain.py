@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from pdemedian.arrays import Floats, Mask
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
-from pdemedian.errors import InputError
 from pdemedian.reference.grid_masses import GridSample, SimplexDensity
 from pdemedian.samples.kinds import MeshValues
+from pdemedian.support.arrays import Floats, Mask
+from pdemedian.support.errors import InputError
 
 _BOXES = ("square", "cube", "rectangle", "box")
 _ROUND_SOLIDS = ("disk", "ball", "ellipse")

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from pdemedian.arrays import Floats
 from pdemedian.reference.kernels import solve_tridiagonal
+from pdemedian.support.arrays import Floats
 
 
 class Differences:

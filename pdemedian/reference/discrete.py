@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.reference.checks import point_masses
 from pdemedian.reference.grid import Grid
 from pdemedian.reference.placement import placed_images
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.samples.weights import normalised_weights
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 _SIMPLEX_STEPS = 100_000_000
 

@@ -6,9 +6,9 @@ Flow i shrinks by τ λ_i / m_i: the paper prints τ, which is right for equal w
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.reference import kernels
 from pdemedian.reference.differences import Differences
+from pdemedian.support.arrays import Floats
 
 
 class DouglasRachford:

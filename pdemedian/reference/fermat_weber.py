@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.reference.checks import finite_array
 from pdemedian.reference.discrete import DiscreteResult
 from pdemedian.samples.weights import normalised_weights
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 _TOL = 1e-10
 _MOST_STEPS = 500

@@ -7,9 +7,9 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.reference.checks import finite_array
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

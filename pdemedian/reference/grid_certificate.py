@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.kernels import steepest_slope
+from pdemedian.support.arrays import Floats
 
 _ROUNDING = 1e-13  # of the grid's diameter: a narrower bracket is closed
 

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pdemedian.arrays import Floats, Ints, Mask
-from pdemedian.errors import InputError
 from pdemedian.reference.checks import finite_array, point_masses
 from pdemedian.reference.grid import Grid
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.support.arrays import Floats, Ints, Mask
+from pdemedian.support.errors import InputError
 
 _POINTS_AT_ONCE = 500_000
 _OUTSIDE = 1e-9  # of the box's longest side

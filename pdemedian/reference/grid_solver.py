@@ -8,12 +8,12 @@ from numbers import Integral, Real
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.douglas_rachford import DouglasRachford
 from pdemedian.reference.grid_certificate import Certificate
 from pdemedian.reference.step_control import RELAXATION, StepControl
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 TOL = 1e-3
 MAX_ITERATIONS = 20_000

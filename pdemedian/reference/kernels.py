@@ -8,7 +8,7 @@ of its axis, so a difference that wraps round to the previous line of cells read
 import numba
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
+from pdemedian.support.arrays import Floats, Ints
 
 # Sums may be reordered, which lets them vectorise; infinities and NaN keep their meaning.
 _kernel = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})

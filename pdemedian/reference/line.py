@@ -6,8 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.reference.checks import point_masses
 from pdemedian.reference.pointwise_median import pointwise_median
 from pdemedian.reference.polylines import Polyline, area_between, summed, tidied
@@ -15,6 +13,8 @@ from pdemedian.results.saved import SavedResult, stamped
 from pdemedian.samples.histograms import Histogram
 from pdemedian.samples.kinds import Points
 from pdemedian.samples.weights import normalised_weights
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 SELECTIONS = ("vertical", "horizontal")
 

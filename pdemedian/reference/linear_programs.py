@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.reference.discrete import DiscreteResult, discrete_problem
 from pdemedian.reference.fermat_weber import geometric_medians
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 _MOST_PAIRS = 500_000
 _MOST_TUPLES = 200_000

@@ -8,8 +8,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats, Mask
-from pdemedian.errors import InputError, InputWarning
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.grid import Grid
 from pdemedian.reference.grid_masses import GridSample, Sampler
@@ -18,6 +16,8 @@ from pdemedian.reference.placement import box_around, placed_images
 from pdemedian.results.saved import SavedResult, stamped
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.weights import normalised_weights
+from pdemedian.support.arrays import Floats, Mask
+from pdemedian.support.errors import InputError, InputWarning
 
 _DEFAULT_RESOLUTION = {2: 256, 3: 48}
 _NOTABLE_LOSS = 1e-6

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.samples.images import placed_together
 from pdemedian.samples.kinds import Image
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 
 def placed_images(samples: Sequence[Any]) -> list[Any]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
 from pdemedian.reference.polylines import Polyline, linear_pieces
+from pdemedian.support.arrays import Floats, Ints
 
 HALF_TOLERANCE = 1e-12  # weights this near to a half are a half, whatever their sum rounds to
 _ROUNDING = 8 * np.finfo(float).eps

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdemedian.arrays import Floats
+from pdemedian.support.arrays import Floats
 
 _CHUNK = 500_000  # values held at once, over all polylines
 _ROUNDING = 4 * np.finfo(float).eps

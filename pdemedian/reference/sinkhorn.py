@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.reference.discrete import DiscreteProblem, DiscreteResult, discrete_problem
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 _MOST_PAIRS = 30_000_000
 _DEFAULT_BLUR = 0.01  # of the largest distance

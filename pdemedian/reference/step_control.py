@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.reference.douglas_rachford import DouglasRachford
+from pdemedian.support.arrays import Floats
 
 RELAXATION = 1.8
 _BIAS = 2.5  # the lower bound lags behind the upper one, and longer steps favour it

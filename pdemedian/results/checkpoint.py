@@ -16,12 +16,12 @@ from mpi4py import MPI
 
 import numpy as np
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
-from pdemedian.ordering import Ordering
-from pdemedian.parallel import on_root, together
 from pdemedian.results.folder import commit, partial_name, remove_partials
 from pdemedian.results.summary import check_format, plain
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
+from pdemedian.support.ordering import Ordering
+from pdemedian.support.parallel import on_root, together
 
 CHECKPOINT_FORMAT = 1
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pdemedian.errors import InputError
+from pdemedian.support.errors import InputError
 
 SUMMARY = "summary.json"
 CHECKPOINT = "checkpoint.bin"

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.results.saved import SavedResult
+from pdemedian.support.arrays import Floats
 
 
 def cell_volumes(result: SavedResult) -> Floats:

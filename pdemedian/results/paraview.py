@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.results.measures import node_masses
 from pdemedian.results.saved import SavedResult
+from pdemedian.support.arrays import Floats
 
 _CELL_TYPES = {2: "line", 3: "triangle", 4: "tetra"}
 

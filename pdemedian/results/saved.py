@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.results.folder import SUMMARY, commit, partial_name, prepare_folder
 from pdemedian.results.summary import FORMAT, plain, read_record, to_json, versions
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 FIELDS = "fields.npz"
 PICTURE = "median.png"

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.errors import InputError
+from pdemedian.support.errors import InputError
 from pdemedian.version import __version__
 
 FORMAT = 1

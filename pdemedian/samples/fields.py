@@ -4,9 +4,9 @@ import numpy as np
 
 from pdemedian.domains.mesh_data import GROUP_KINDS, Group, MeshData
 from pdemedian.domains.simplices import distinct_rows, longest_edges, measures, position
-from pdemedian.errors import InputError
 from pdemedian.samples.kinds import MeshValues, Points, checked_masses
-from pdemedian.text import choices, shown
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import choices, shown
 
 
 def field_sample(mesh: MeshData, name: str) -> MeshValues:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from pdemedian.errors import InputError
-from pdemedian.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
-from pdemedian.text import choices, shown
+from pdemedian.support.errors import InputError
+from pdemedian.support.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
+from pdemedian.support.text import choices, shown
 
 
 class Operation(NamedTuple):

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
 from pdemedian.samples.formula_parser import COORDINATES, Operation, parse
-from pdemedian.text import shown
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import shown
 
 
 class Formula:

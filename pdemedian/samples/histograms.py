@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pdemedian.arrays import Floats, Ints
-from pdemedian.coordinates import real_array
-from pdemedian.errors import InputError, InputWarning
 from pdemedian.samples.kinds import Points, checked_masses
 from pdemedian.samples.line_columns import column_index, column_title, data_columns
 from pdemedian.samples.tables import Table, read_table
-from pdemedian.text import FilePath, shown
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.coordinates import real_array
+from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.text import FilePath, shown
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|all):?", re.IGNORECASE)
 

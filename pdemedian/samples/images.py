@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError, InputWarning
-from pdemedian.limits import MAX_PIXELS
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.npy import read_npy
-from pdemedian.text import FilePath, checked_file
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.limits import MAX_PIXELS
+from pdemedian.support.text import FilePath, checked_file
 
 # Raster formats only: Pillow would hand PostScript to an interpreter.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")

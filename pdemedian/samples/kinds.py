@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
-from pdemedian.coordinates import checked_box, real_array
-from pdemedian.errors import InputError
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.coordinates import checked_box, real_array
+from pdemedian.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdemedian.arrays import Ints
-from pdemedian.errors import InputError
 from pdemedian.samples.tables import Table
-from pdemedian.text import choices, shown
+from pdemedian.support.arrays import Ints
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import choices, shown
 
 _NOT_DATA = re.compile(
     r"(.*[ _-])?(id|index|no\.?|nr\.?|code|date|year|weights?|totals?|sum|mean|average)"

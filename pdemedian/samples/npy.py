@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
-from pdemedian.text import checked_file
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import checked_file
 
 
 def read_npy(path: Path, most_values: int) -> Floats:

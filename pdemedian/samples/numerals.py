@@ -10,9 +10,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
-from pdemedian.text import shown
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import shown
 
 _SPACERS = " \u00a0\u2009\u202f'’"
 _EXPONENT = r"(?:[eEdD][-+−]?[0-9]++)?"

@@ -6,13 +6,13 @@ import warnings
 
 import numpy as np
 
-from pdemedian.arrays import Floats, Ints
-from pdemedian.errors import InputError, InputWarning
-from pdemedian.limits import MAX_TABLE_CELLS
 from pdemedian.samples.kinds import Points
 from pdemedian.samples.npy import read_npy
 from pdemedian.samples.tables import Table, read_table
-from pdemedian.text import FilePath, checked_file, nearest, shown
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.limits import MAX_TABLE_CELLS
+from pdemedian.support.text import FilePath, checked_file, nearest, shown
 
 _AXES = ("x", "y", "z")
 _WEIGHT_NAMES = ("weight", "weights", "w", "mass")

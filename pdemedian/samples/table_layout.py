@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.arrays import Mask
 from pdemedian.samples.numerals import NUMERAL
+from pdemedian.support.arrays import Mask
 
 HeaderTest = Callable[[list[str]], bool]
 

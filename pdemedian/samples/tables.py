@@ -11,9 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pdemedian.arrays import Floats, Ints, Mask
-from pdemedian.errors import InputError, InputWarning
-from pdemedian.limits import MAX_TABLE_CELLS
 from pdemedian.samples.numerals import parse_numbers
 from pdemedian.samples.table_layout import (
     SAMPLED_ROWS,
@@ -24,7 +21,10 @@ from pdemedian.samples.table_layout import (
     number_columns,
     split_line,
 )
-from pdemedian.text import FilePath, read_text, shown
+from pdemedian.support.arrays import Floats, Ints, Mask
+from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.limits import MAX_TABLE_CELLS
+from pdemedian.support.text import FilePath, read_text, shown
 
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are data and no comments.
 _COMMENT = re.compile(

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.arrays import Floats
-from pdemedian.errors import InputError
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
 
 
 def normalised_weights(weights: ArrayLike | None, count: int) -> Floats:

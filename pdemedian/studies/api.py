@@ -14,18 +14,18 @@ from numpy.typing import ArrayLike
 
 from pdemedian.domains.shapes import SHAPES
 from pdemedian.domains.source import MeshSource
-from pdemedian.errors import InputError
 from pdemedian.fem.api import mesh_and_samples
-from pdemedian.fem.attempt import Step
-from pdemedian.fem.run import DEFAULT_CHECKPOINT_INTERVAL, Supervision
-from pdemedian.fem.settings import Settings, Values
-from pdemedian.parallel import on_root
+from pdemedian.fem.driver.run import DEFAULT_CHECKPOINT_INTERVAL, Supervision
+from pdemedian.fem.driver.settings import Settings, Values
+from pdemedian.fem.methods.attempt import Step
 from pdemedian.plots.safely import draw_safely
-from pdemedian.studies.cases import Case
+from pdemedian.problems.cases import Case
 from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
 from pdemedian.studies.output import Study
 from pdemedian.studies.plan import Plan, make_plan
 from pdemedian.studies.sweep import Sweep
+from pdemedian.support.errors import InputError
+from pdemedian.support.parallel import on_root
 
 
 def study(

@@ -11,12 +11,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
-from pdemedian.errors import InputError, InputWarning
 from pdemedian.fem.api import distance, mesh_and_samples, solve
-from pdemedian.parallel import on_root
 from pdemedian.reference.convex_domain import grid_domain, off_the_mesh, simplex_density
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.grid import Grid
@@ -25,6 +22,9 @@ from pdemedian.reference.grid_solver import GridOptions, minimise
 from pdemedian.reference.on_grid import grid_median
 from pdemedian.results.saved import SavedResult, stamped
 from pdemedian.samples.kinds import Image, MeshValues
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.parallel import on_root
 
 TOL = 1e-4
 AGREEMENT = 0.01

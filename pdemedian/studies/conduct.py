@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 from mpi4py import MPI
 
-from pdemedian.coordinates import real_array
-from pdemedian.errors import InputError
-from pdemedian.parallel import on_root, together
+from pdemedian.problems.cases import Case
 from pdemedian.results.folder import SUMMARY, prepare_folder
 from pdemedian.results.summary import read_record
-from pdemedian.studies.cases import Case
 from pdemedian.studies.errors import Exact, errors_of
 from pdemedian.studies.output import RECORD, Study, write_study
 from pdemedian.studies.plan import Plan, Point
 from pdemedian.studies.sweep import CHECKPOINTS, POINTS, Sweep
 from pdemedian.studies.table import analyse, make_row
-from pdemedian.text import choices, shown
+from pdemedian.support.coordinates import real_array
+from pdemedian.support.errors import InputError
+from pdemedian.support.parallel import on_root, together
+from pdemedian.support.text import choices, shown
 
 DEFAULT_STUDY_TOL = 1e-7
 REFERENCES = ("auto", "exact", "limit", "finest")

@@ -8,19 +8,19 @@ from mpi4py import MPI
 
 import numpy as np
 
-from pdemedian.arrays import Floats
 from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.fem.discretisation import Discretisation
-from pdemedian.fem.loads import assemble_loads
-from pdemedian.fem.point_loads import locate
-from pdemedian.fem.run import guarded
-from pdemedian.fem.settings import Settings
-from pdemedian.fem.transport import transport
-from pdemedian.parallel import together
+from pdemedian.fem.driver.run import guarded
+from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.driver.transport import transport
+from pdemedian.fem.loads.assembly import assemble_loads
+from pdemedian.fem.loads.atoms import locate
+from pdemedian.problems.cases import Case
 from pdemedian.results.measures import cell_volumes, node_masses
 from pdemedian.results.saved import SavedResult, load
-from pdemedian.studies.cases import Case
+from pdemedian.support.arrays import Floats
+from pdemedian.support.parallel import together
 
 ERRORS = ("dispersion_error", "energy_error", "median_w1_error", "median_l1_error", "flow_error")
 

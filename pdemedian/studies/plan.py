@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.coordinates import positive_number
-from pdemedian.errors import InputError
+from pdemedian.fem.driver.settings import Values, checked_exponents, checked_penalties
 from pdemedian.fem.problem import Stage
-from pdemedian.fem.settings import Values, checked_exponents, checked_penalties
+from pdemedian.support.coordinates import positive_number
+from pdemedian.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from pdemedian.arrays import Floats
+from pdemedian.support.arrays import Floats
 
 _STEADY = 0.15  # how far, relatively, local orders may differ and still show one rate
 _DRIFT = 0.1  # of the correction: a logarithm in the law bends it unseen by four points

@@ -13,15 +13,15 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.errors import InputError
-from pdemedian.fem.inputs import Inputs, prepare_inputs
-from pdemedian.fem.run import Run, Supervision, guarded
-from pdemedian.fem.settings import Settings
-from pdemedian.parallel import on_root
+from pdemedian.fem.driver.inputs import Inputs, prepare_inputs
+from pdemedian.fem.driver.run import Run, Supervision, guarded
+from pdemedian.fem.driver.settings import Settings
 from pdemedian.results.checkpoint import read_header
 from pdemedian.results.folder import SUMMARY
 from pdemedian.results.summary import read_record
 from pdemedian.studies.plan import Point
+from pdemedian.support.errors import InputError
+from pdemedian.support.parallel import on_root
 
 POINTS = "points"
 CHECKPOINTS = "checkpoints"

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from problems import bumps, mesh_of
+from small_problems import bumps, mesh_of
 
 import pdemedian as pm
 

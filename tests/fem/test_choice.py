@@ -1,11 +1,11 @@
 """What `auto` picks, and that a factorisation too large for the memory is not attempted."""
 
 import pytest
-from problems import bumps, mesh_of
+from small_problems import bumps, mesh_of
 
 import pdemedian as pm
-from pdemedian.fem.choice import Size, choose
-from pdemedian.fem.settings import Settings
+from pdemedian.fem.driver.choice import Size, choose
+from pdemedian.fem.driver.settings import Settings
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import pytest
-from problems import WEIGHTS, assert_certificate_holds, bumps, median_masses, mesh_of
+from small_problems import WEIGHTS, assert_certificate_holds, bumps, median_masses, mesh_of
 
 import pdemedian as pm
 

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import pytest
-from problems import assert_certificate_holds, median_masses, mesh_of, solve_case
+from small_problems import assert_certificate_holds, median_masses, mesh_of, solve_case
 
 import pdemedian as pm
 

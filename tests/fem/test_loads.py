@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import ufl
 from PIL import Image as Picture
-from problems import mesh_of
+from small_problems import mesh_of
 
 import pdemedian as pm
 

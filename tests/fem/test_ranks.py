@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from problems import assert_certificate_holds
 from running import ROOT, python, succeeded
+from small_problems import assert_certificate_holds
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
@@ -84,7 +84,7 @@ def test_vtk_reads_the_fields_written_on_two_ranks(folders, name):
 PRELUDE = """
 from mpi4py import MPI
 import pdemedian as pm
-from problems import bumps
+from small_problems import bumps
 rank, mesh = MPI.COMM_WORLD.rank, pm.make_mesh("square", 0.2)
 """
 
@@ -104,10 +104,10 @@ for samples, callback in (([fails], None), (bumps(), fails)):
 
 def test_a_fault_on_one_rank_in_the_middle_of_a_step_ends_the_job():
     script = """
-import pdemedian.parallel, pdemedian.fem.cones
-pdemedian.parallel._PATIENCE_SECONDS = 0.2
+import pdemedian.support.parallel, pdemedian.fem.methods.primal_dual.cones
+pdemedian.support.parallel._PATIENCE_SECONDS = 0.2
 if rank == 1:
-    pdemedian.fem.cones.tensors = None
+    pdemedian.fem.methods.primal_dual.cones.tensors = None
 pm.solve(mesh, bumps())
 """
     run = python("-c", PRELUDE + script, ranks=2)

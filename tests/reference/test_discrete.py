@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import minimize
 
 from pdemedian import reference
-from pdemedian.errors import InputError
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.support.errors import InputError
 
 TRIANGLE = np.array([(0.2, 0.2), (0.8, 0.25), (0.45, 0.8)])
 FERMAT_WEBER = 0.3661947957

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pdemedian import errors
 from pdemedian.reference import grid_median
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.douglas_rachford import DouglasRachford
 from pdemedian.reference.grid_solver import GridOptions, minimise
 from pdemedian.reference.kernels import simplex_level
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.support import errors
 
 GRIDS = [((6, 5), (0.2, 0.2)), ((4, 7), (3.0, 1.3)), ((3, 4, 3), (0.5, 0.3, 0.4))]
 TRIANGLE = [(0.2, 0.2), (0.8, 0.25), (0.45, 0.8)]

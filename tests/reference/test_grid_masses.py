@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from pdemedian.errors import InputError, InputWarning
 from pdemedian.reference import grid_median
 from pdemedian.reference.grid import Grid
 from pdemedian.reference.grid_masses import Sampler, SimplexDensity
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.support.errors import InputError, InputWarning
 
 SQUARE = (0, 0, 1, 1)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import wasserstein_distance
 
-from pdemedian.errors import InputError
 from pdemedian.reference import Histogram, line_median, linear_program_median
 from pdemedian.reference.polylines import Polyline, area_between
 from pdemedian.samples.kinds import Points
+from pdemedian.support.errors import InputError
 
 SEEDS = range(12)
 SELECTIONS = ["vertical", "horizontal"]

@@ -7,8 +7,8 @@ import math
 import dolfinx
 import numpy as np
 import pytest
-from problems import WEIGHTS, bumps, median_masses, mesh_of, write_bumps
 from running import pdemedian, succeeded
+from small_problems import WEIGHTS, bumps, median_masses, mesh_of, write_bumps
 
 import pdemedian as pm
 from pdemedian.cli.main import main

@@ -1,0 +1,1 @@
+"""Distributed operators, matrices and linear solvers."""

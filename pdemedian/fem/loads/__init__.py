@@ -1,0 +1,1 @@
+"""The moments of atoms, densities and pixels on each cell."""

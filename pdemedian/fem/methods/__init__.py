@@ -1,0 +1,1 @@
+"""The iterative methods. They see a problem's operators, and nothing else of the mesh."""

@@ -1,0 +1,1 @@
+"""An interior-point Newton method."""

@@ -1,0 +1,242 @@
+"""The classical method: PETSc's SNES on the UFL energy, with its own continuation from p = 2."""
+
+import math
+from dataclasses import replace
+
+import dolfinx.fem.petsc
+import numpy as np
+from petsc4py import PETSc
+
+from pdemedian.fem.bounds.certificate import SMALLEST_SCALE, Certificate, dual_bounds
+from pdemedian.fem.bounds.residual import defect_norm
+from pdemedian.fem.energy import Energy, GradientEnergy, p_laplace
+from pdemedian.fem.linalg.form_cache import compiled
+from pdemedian.fem.linalg.laplace import Laplace
+from pdemedian.fem.linalg.linear_solvers import Breakdown, Options, ScopedOptions
+from pdemedian.fem.linalg.matrices import heaviest_node
+from pdemedian.fem.linalg.system import block_solver_options
+from pdemedian.fem.methods.method import AfterStep, Method, State
+from pdemedian.fem.problem import Iterate, Problem, Stage
+from pdemedian.support.arrays import Floats
+
+_DEFAULTS: Options = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "bt",
+    "snes_max_it": 40,
+    "snes_max_funcs": 100_000,
+    "ksp_rtol": 1e-4,
+    "snes_max_linear_solve_fail": 100_000,
+}
+_EASY = Stage(2.0, 0.1)
+_WAYPOINT_TOL = 1e-3
+_LONGEST_STRIDE = 1.0  # doubling p, or dividing ε by 4
+_SHORTEST_STRIDE = 1 / 64
+_IDLE_ROUNDS = 5  # SNES solves that may pass without halving the gap
+_FLOOR_RISE, _FLOOR_FALL = 4.0, 2.0  # of the Hessian's floor, after a short and a full step
+
+
+class Snes(Method):
+    name = "snes"
+    default_step_limit = 1000
+
+    def __init__(
+        self,
+        problem: Problem,
+        laplace: Laplace,
+        linear_solver: str,
+        options: Options,
+        gradient_energy: GradientEnergy | None,
+    ) -> None:
+        super().__init__(problem, laplace)
+        space = problem.space
+        self._is_custom = gradient_energy is not None
+        self._energy = energy = Energy(problem, gradient_energy or p_laplace)
+        self._value, self._gradient, self._hessian, self._flows = (
+            compiled(form, space.comm)
+            for form in (energy.value, energy.gradient, energy.hessian, energy.flows)
+        )
+        self._u = energy.u.x.array.reshape(-1, problem.count)
+        self._work = (problem.loads * problem.weights)[: space.owned]
+        self._pins = np.zeros((space.owned, problem.count))
+        for i in np.delete(np.arange(problem.count), np.argmax(problem.weights)):
+            self._pins[heaviest_node(space, problem.loads[:, i]), i] = 1
+
+        self._matrix = dolfinx.fem.petsc.create_matrix(self._hessian)
+        self._solution, self._residual = self._matrix.createVecs()
+        self._snes = PETSc.SNES().create(space.comm)
+        self._snes.setObjective(lambda _, x: self._objective(x))
+        self._snes.setFunction(lambda _, x, out: self._assemble_gradient(x, out), self._residual)
+        self._snes.setJacobian(lambda _, x, *__: self._assemble_hessian(x), self._matrix)
+        self._options = ScopedOptions({**block_solver_options(linear_solver), **_DEFAULTS}, options)
+        self._options.configure(self._snes)
+        self._before = self._solution.array_r.copy()
+        self._krylov_steps = 0
+        self._solved: Stage | None = None  # the stage that `_potentials` solves
+
+    def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
+        if not self._is_custom:
+            return super().certify(stage, iterate)
+        # Another energy has another dual, so the residual takes the place of the gap.
+        iterate = self._recovered(stage, iterate.potentials)
+        certificate = super().certify(stage, iterate)
+        sizes = defect_norm(self.problem, self.laplace, iterate.density, iterate.flows)
+        return replace(
+            certificate,
+            iterate=replace(certificate.iterate, potentials=iterate.potentials),
+            energy=-self._current_objective(),
+            energy_lower_bound=math.nan,
+            error=sizes / max(certificate.upper_bound, SMALLEST_SCALE)
+            if math.isfinite(sizes + certificate.upper_bound)
+            else math.inf,
+        )
+
+    def begin(self, stage: Stage, start: Certificate, previous: Stage | None) -> None:
+        """Go on from `start` if it solves a `previous` stage, and from p = 2 otherwise."""
+        self._stage, self._stride = stage, _LONGEST_STRIDE
+        self._solved, self._potentials = previous, start.iterate.potentials
+        if previous is None:
+            self._potentials = np.full_like(self._u, _EASY.eps / self.problem.space.measure)
+
+    def restore(self, stage: Stage, state: State) -> None:
+        numbers = state.numbers
+        self._stage, self._stride = stage, numbers["stride"]
+        self._potentials = state.node_fields["waypoint"]
+        self._solved = Stage(numbers["p"], numbers["eps"]) if "p" in numbers else None
+
+    def state(self) -> State:
+        reached = {} if self._solved is None else {"p": self._solved.p, "eps": self._solved.eps}
+        numbers = {"stride": self._stride, **reached}
+        return State(self._latest, self.name, {"waypoint": self._potentials}, {}, numbers)
+
+    def run(self, tol: float, after_step: AfterStep) -> None:
+        best, idle_rounds = math.inf, 0
+        while True:
+            waypoint = self._next_waypoint()
+            final = waypoint == self._stage
+            gap, stopped = self._newton(waypoint, tol if final else _WAYPOINT_TOL, after_step)
+            reached = gap <= _WAYPOINT_TOL
+            if reached:
+                self._solved, self._potentials = waypoint, self._latest.potentials
+                self._stride = min(2 * self._stride, _LONGEST_STRIDE)
+            if stopped:
+                return
+            if self._solved == self._stage:  # near the solution: go on rather than start over
+                idle_rounds = 0 if gap < best / 2 else idle_rounds + 1
+                best = best if idle_rounds else gap
+                if idle_rounds == _IDLE_ROUNDS:
+                    raise Breakdown(f"Newton's method stalled at {waypoint}")
+            elif not reached:
+                self._stride = min(self._stride, _distance(self._solved or waypoint, waypoint)) / 2
+                if self._stride < _SHORTEST_STRIDE:
+                    raise Breakdown(f"Newton's method failed at {waypoint}, even on short strides")
+
+    def _next_waypoint(self) -> Stage:
+        start, end = self._solved, self._stage
+        if start is None:
+            return Stage(_EASY.p, max(_EASY.eps, end.eps))
+        if _distance(start, end) <= self._stride * (1 + 1e-9):
+            return end
+        share = self._stride / _distance(start, end)
+        return Stage(
+            start.p * (end.p / start.p) ** share, start.eps * (end.eps / start.eps) ** share
+        )
+
+    def _newton(self, waypoint: Stage, tol: float, after_step: AfterStep) -> tuple[float, bool]:
+        """The gap that SNES reached at `waypoint`, and whether `after_step` said to stop."""
+        reasons, space = PETSc.SNES.ConvergedReason, self.problem.space
+        gap, stopped = math.inf, False
+        final = waypoint == self._stage
+
+        def test(snes: PETSc.SNES, iteration: int, _: object) -> int:
+            nonlocal gap, stopped
+            self._latest = self._recovered(waypoint, self._potentials_of(snes.getSolution()))
+            certificate = self.certify(waypoint, self._latest)
+            self._adapt_floor(snes, iteration, certificate.error)
+            if iteration > 0:
+                gap = certificate.error
+                stopped = after_step(certificate if final else None)
+            return reasons.CONVERGED_ITS if gap <= tol or stopped else reasons.ITERATING
+
+        start = self._potentials
+        if self._solved is not None and not self._is_custom:
+            start = dual_bounds(self.problem, waypoint, start)[0]  # the best multiple of it
+        self._energy.set_stage(waypoint)
+        self._solution.array_w[:] = start[: space.owned].ravel()
+        self._snes.setConvergenceTest(test)
+        try:
+            self._snes.solve(None, self._solution)
+        except PETSc.Error as error:
+            raise error.__cause__ or self._options.refusal(error) from None
+        if self._snes.ksp.getType() != PETSc.KSP.Type.PREONLY:
+            self._krylov_steps += self._snes.getLinearSolveIterations()
+        if self._snes.getIterationNumber() == 0 and not final:  # no step improves on a solution
+            gap = self.certify(waypoint, self._latest).error
+        return gap, stopped
+
+    def _adapt_floor(self, snes: PETSc.SNES, iteration: int, gap: float) -> None:
+        """Levenberg and Marquardt's rule: more damping after a step that had to be shortened."""
+        floor, solution = self._energy.floor, snes.getSolution().array_r
+        if iteration == 0:
+            floor.value = min(gap, 1.0)
+        else:
+            taken = self.problem.space.sum(np.sum((solution - self._before) ** 2))
+            shortened = math.sqrt(taken) < 0.99 * snes.getSolutionUpdate().norm()
+            lowered = floor.value / _FLOOR_FALL
+            hurried = np.clip(gap, lowered / _FLOOR_FALL, lowered)
+            floor.value = floor.value * _FLOOR_RISE if shortened else hurried
+        self._before = solution.copy()
+
+    def _potentials_of(self, x: PETSc.Vec) -> Floats:
+        return self.problem.space.with_ghosts(x.array_r.reshape(-1, self.problem.count))
+
+    def _recovered(self, stage: Stage, potentials: Floats) -> Iterate:
+        space = self.problem.space
+        self._energy.set_stage(stage)
+        self._u[:] = potentials
+        totals = dolfinx.fem.assemble_vector(self._flows).array
+        totals = totals.reshape(-1, self.problem.count, space.ambient_dimension)
+        flows = totals[self._energy.flow_dofs] / space.volumes[:, None, None]
+        return Iterate(
+            potentials, (potentials @ self.problem.weights).clip(min=0) / stage.eps, flows
+        )
+
+    def _objective(self, x: PETSc.Vec) -> float:
+        self._u[:] = self._potentials_of(x)
+        return self._current_objective()
+
+    def _current_objective(self) -> float:
+        space = self.problem.space
+        work = np.vdot(self._work, self._u[: space.owned])
+        return space.sum(dolfinx.fem.assemble_scalar(self._value) - work)
+
+    def _assemble_gradient(self, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._u[:] = self._potentials_of(x)
+        gradient = dolfinx.fem.assemble_vector(self._gradient)
+        gradient.scatter_reverse(dolfinx.la.InsertMode.add)
+        out.array_w[:] = gradient.array[: self._work.size] - self._work.ravel()
+
+    def _assemble_hessian(self, x: PETSc.Vec) -> None:
+        self._u[:] = self._potentials_of(x)
+        self._matrix.zeroEntries()
+        dolfinx.fem.petsc.assemble_matrix(self._matrix, self._hessian)
+        self._matrix.assemble()
+        diagonal = self._matrix.getDiagonal()
+        diagonal.array_w[:] *= 1 + self._pins.ravel()
+        self._matrix.setDiagonal(diagonal)
+        diagonal.destroy()
+
+    @property
+    def krylov_steps(self) -> int:
+        return self._krylov_steps
+
+    def unused_options(self) -> set[str]:
+        return self._options.unused()
+
+    def close(self) -> None:
+        for item in (self._snes, self._matrix, self._solution, self._residual):
+            item.destroy()
+        self._options.close()
+
+
+def _distance(start: Stage, end: Stage) -> float:
+    return max(abs(math.log2(end.p / start.p)), abs(math.log(end.eps / start.eps, 4)))

@@ -1,0 +1,1 @@
+"""Problem files and named cases, as plain data."""

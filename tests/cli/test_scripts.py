@@ -1,0 +1,72 @@
+"""The shipped example, studies, benchmark and job scripts run."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from running import ROOT, finish, python, start, succeeded, summary_of
+from small_problems import write_bumps
+
+from pdemedian.cli.main import main
+
+SCRIPTS = ROOT / "run_scripts"
+
+
+def shell(folder, *words, mocks=None, **env):
+    """Run a script with stand-ins for some commands."""
+    (folder / "bin").mkdir(exist_ok=True)
+    for name, body in (mocks or {}).items():
+        (folder / "bin" / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
+        (folder / "bin" / name).chmod(0o755)
+    path = os.pathsep.join(
+        [str(folder / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]]
+    )
+    return finish(start(["bash", *words], env={"PATH": path, **env}, cwd=folder))
+
+
+def test_the_example(tmp_path):
+    problem = SCRIPTS / "problems" / "example.toml"
+    assert main(["solve", str(problem), "-o", str(tmp_path), "--size", "0.1"]) == 0
+    assert [stage["converged"] for stage in summary_of(tmp_path)["stages"]] == [True] * 4
+
+
+def test_the_study_in_eps_on_a_coarse_mesh(tmp_path):
+    succeeded(shell(tmp_path, SCRIPTS / "study_eps.sh", "out", "--size", "0.1", "--no-plot"))
+    (series,) = json.loads((tmp_path / "out" / "eps" / "study.json").read_text())["series"]
+    assert series["orders"]["energy_error"]["local_orders"][-1] == pytest.approx(1, abs=0.1)
+
+
+def test_the_benchmark_at_a_tiny_scale():
+    printed = succeeded(python(SCRIPTS / "benchmark.py", "samples", "--scale", "0.05")).stdout
+    assert "=> 80 samples against 8: time" in printed
+    assert "NOT CONVERGED" not in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "requeued"), [(["--walltime", "0s"], True), (["--max-iterations", "1"], False)]
+)
+def test_a_job_requeues_itself_only_when_it_was_interrupted(tmp_path, options, requeued):
+    mocks = {"srun": 'exec "$@"', "scontrol": 'echo "$@" > scontrol.log'}
+    words = ["solve", write_bumps(tmp_path, 0.2), "--no-plot", "--tol", "1e-9", *options]
+    run = shell(tmp_path, SCRIPTS / "slurm" / "job.sbatch", *words, mocks=mocks, SLURM_JOB_ID="7")
+    assert run.returncode == 1
+    logs = [log.read_text() for log in tmp_path.glob("scontrol.log")]
+    assert logs == (["requeue 7\n"] if requeued else [])
+
+
+def test_an_array_runs_its_tasks_and_then_merges(tmp_path):
+    sbatch = """
+    if [[ $2 == --array=1-2 ]]; then
+        export SLURM_ARRAY_TASK_COUNT=2
+        for task in 1 2; do SLURM_ARRAY_TASK_ID=$task bash "${@:4}" >&2; done
+        echo "7;cluster"
+    else
+        [[ $1 == --dependency=afterany:7 ]] && bash "${@:3}"
+    fi"""
+    words = [2, "--ntasks=1", write_bumps(tmp_path, 0.2), "--p", 4, 8, "--no-plot"]
+    mocks = {"srun": 'exec "$@"', "sbatch": sbatch}
+    run = succeeded(shell(tmp_path, SCRIPTS / "slurm" / "array.sh", *words, mocks=mocks))
+    assert "task 2/2 is done" in run.stderr
+    assert len(json.loads((tmp_path / "out" / "study.json").read_text())["rows"]) == 2
