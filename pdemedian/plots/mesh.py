@@ -46,14 +46,13 @@ def draw(result: SavedResult, path: Path) -> None:
 
 def draw_median(axes: Axes, result: SavedResult) -> None:
     """The median alone, in one panel."""
-    masses = node_masses(result)
     if result.points.shape[1] == 1:
         order = np.argsort(result.points[:, 0])
         axes.plot(result.points[order, 0], result.density[order], color=MEDIAN_COLOR)
     else:
-        _paint(
-            axes, result, _views(result, masses)[0], [(_ink(result.density, masses), MEDIAN_COLOR)]
-        )
+        masses = node_masses(result)
+        ink = _ink(result.density, masses)
+        _paint(axes, result, _views(result, masses)[0], [(ink, MEDIAN_COLOR)])
 
 
 def _views(result: SavedResult, masses: Floats) -> list[Sheet | None]:
@@ -77,20 +76,11 @@ def _draw_panels(figure: Figure, result: SavedResult) -> None:
     corners = result.cells.shape[1]
     moved = result.weights @ np.linalg.norm(result.flows, axis=2) * cell_volumes(result) / corners
     transport = np.bincount(result.cells.ravel(), np.repeat(moved, corners)) / masses
-    shading = (
-        0.6 * _ink(transport, masses)
-        if transport @ masses > 1e-9 * result.summary["length_scale"]
-        else 0 * masses
-    )
-    panels = {
-        "samples": samples,
-        "median": [median],
-        "transport density and flows": [
-            (shading, "0.25"),
-            *[(ink / 2, color) for ink, color in samples],
-            median,
-        ],
-    }
+    flowing = transport @ masses > 1e-9 * result.summary["length_scale"]
+    shading = 0.6 * _ink(transport, masses) if flowing else 0 * masses
+    faint = [(ink / 2, color) for ink, color in samples]
+    flows = [(shading, "0.25"), *faint, median]
+    panels = {"samples": samples, "median": [median], "transport density and flows": flows}
     views = _views(result, masses)
     figure.set_size_inches(13, 0.9 + 4 * len(views))
     for row, sheet in zip(figure.subplots(len(views), 3, squeeze=False), views, strict=True):
@@ -149,9 +139,8 @@ def _draw_arrows(axes: Axes, result: SavedResult, sheet: Sheet) -> None:
         shown = np.linalg.norm(middles - middles[last[boxes]], axis=1) < 3 * spacing
 
     def box_means(values: Floats) -> Floats:
-        return np.array([np.bincount(boxes, column * shown) for column in values.T]) / np.bincount(
-            boxes, shown
-        )
+        sums = [np.bincount(boxes, column * shown) for column in values.T]
+        return np.array(sums) / np.bincount(boxes, shown)
 
     where = box_means(centres)
     arrows = [box_means(flow[sheet.cells][:, sheet.axes]) for flow in result.flows]

@@ -1,5 +1,6 @@
 """A study's errors on log–log axes, and a strip of its medians."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from matplotlib.ticker import NullFormatter
 from pdemedian.plots.mesh import draw_median
 from pdemedian.plots.saving import save_figure
 from pdemedian.results.saved import load
-from pdemedian.studies.output import Study
-from pdemedian.studies.table import is_usable, step_of
+
+Row = dict[str, Any]  # an entry of `rows` or of `series` in study.json
+IsUsable = Callable[[Row, str], bool]  # whether a row's error of this name entered the fit
 
 _TITLES = {
     "dispersion_error": "dispersion",
@@ -25,37 +27,39 @@ _SYMBOLS = {"size": "h", "p": "p", "eps": "ε"}
 _LONGEST_STRIP = 8
 
 
-def draw_convergence(study: Study, path: Path) -> None:
+def draw_convergence(
+    rows: list[Row], series: list[Row], reference: str, is_usable: IsUsable, path: Path
+) -> None:
     """A row of panels for each variable. Hollow points are kept out of the fits."""
-    variables = list(dict.fromkeys(series["variable"] for series in study.series))
-    errors = [name for name in _TITLES if any(row[name] for row in study.rows)]
+    variables = list(dict.fromkeys(line["variable"] for line in series))
+    errors = [name for name in _TITLES if any(row[name] for row in rows)]
     if not variables or not errors:
         return
     size = (max(3.1 * len(errors), 6), 0.4 + 3.2 * len(variables))
     figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(len(variables), len(errors), squeeze=False)
-    for row, variable in zip(panels, variables, strict=True):
-        lines = [series for series in study.series if series["variable"] == variable]
-        for axes, error in zip(row, errors, strict=True):
+    for panel_row, variable in zip(panels, variables, strict=True):
+        lines = [line for line in series if line["variable"] == variable]
+        for axes, error in zip(panel_row, errors, strict=True):
             axes.set(title=_TITLES[error], xlabel=_SYMBOLS[variable])
-            for index, series in enumerate(lines):
-                _draw_series(axes, study, series, error, f"C{index}", named=len(lines) > 1)
+            for index, line in enumerate(lines):
+                _draw_series(axes, rows, line, error, is_usable, f"C{index}", len(lines) > 1)
             if variable == "size" and axes.has_data():
-                sizes = sorted({row["size"] for row in study.rows})
+                sizes = sorted({row["size"] for row in rows})
                 axes.set_xticks(sizes, [f"{size:.2g}" for size in sizes], fontsize="small")
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid(alpha=0.3)
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(fontsize="x-small")
-    figure.suptitle(f"errors against the {study.reference} solution (hollow: not in the fit)")
+    figure.suptitle(f"errors against the {reference} solution (hollow: not in the fit)")
     save_figure(figure, path, dpi=100)
 
 
-def draw_medians(study: Study, folders: list[Path], path: Path) -> None:
+def draw_medians(rows: list[Row], folders: list[Path], path: Path) -> None:
     shown = np.unique(np.linspace(0, len(folders) - 1, _LONGEST_STRIP).round().astype(int))
     figure = Figure(figsize=(1.9 * len(shown), 2.4), layout="constrained")
     for axes, index in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
-        row = study.rows[index]
+        row = rows[index]
         draw_median(axes, load(folders[index]))
         title = f"p = {row['p']:g}, ε = {row['eps']:.3g}\n{row['nodes']:,} nodes"
         axes.set_title(title if row["converged"] else f"{title}\nNOT CONVERGED", fontsize="small")
@@ -64,17 +68,17 @@ def draw_medians(study: Study, folders: list[Path], path: Path) -> None:
 
 
 def _draw_series(
-    axes: Axes, study: Study, series: dict[str, Any], error: str, color: str, *, named: bool
+    axes: Axes, rows: list[Row], series: Row, error: str, is_usable: IsUsable, ink: str, named: bool
 ) -> None:
     variable = series["variable"]
-    rows = [study.rows[index] for index in series["rows"]]
-    rows = [row for row in rows if row[error] and step_of(row, variable) > 0]
+    rows = [rows[index] for index in series["rows"]]
+    rows = [row for row in rows if row[error] and 0 < row[variable] < np.inf]
     if not rows:
         return
     x, y = (np.array([row[key] for row in rows]) for key in (variable, error))
     usable = np.array([is_usable(row, error) for row in rows])
-    axes.loglog(x[usable], y[usable], "o", color=color, markersize=4)
-    axes.loglog(x[~usable], y[~usable], "o", color=color, markersize=4, markerfacecolor="none")
+    axes.loglog(x[usable], y[usable], "o", color=ink, markersize=4)
+    axes.loglog(x[~usable], y[~usable], "o", color=ink, markersize=4, markerfacecolor="none")
     if fit := series["orders"].get(error):
         slope = -fit["order"] if variable == "p" else fit["order"]
         shape = x[usable] ** slope
@@ -82,4 +86,4 @@ def _draw_series(
         order = f"order {fit['order']:.2f}" + ("" if fit["steady"] else ", not steady")
         line = shape * np.exp(np.log(y[usable] / shape).mean())
         style = "-" if fit["steady"] else ":"
-        axes.loglog(x[usable], line, style, color=color, label=", ".join([*fixed * named, order]))
+        axes.loglog(x[usable], line, style, color=ink, label=", ".join([*fixed * named, order]))

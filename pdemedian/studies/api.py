@@ -24,6 +24,7 @@ from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
 from pdemedian.studies.output import Study
 from pdemedian.studies.plan import Plan, make_plan
 from pdemedian.studies.sweep import Sweep
+from pdemedian.studies.table import is_usable
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 
@@ -125,8 +126,9 @@ def draw_study(found: Study, sweep: Sweep, plan: Plan) -> None:
     def draw() -> None:
         from pdemedian.plots.study import draw_convergence, draw_medians
 
-        draw_convergence(found, sweep.folder / "convergence.png")
+        path = sweep.folder / "convergence.png"
+        draw_convergence(found.rows, found.series, found.reference, is_usable, path)
         folders = [sweep.point_folder(point) for point in plan.points]
-        draw_medians(found, folders, sweep.folder / "medians.png")
+        draw_medians(found.rows, folders, sweep.folder / "medians.png")
 
     draw_safely(draw)
