@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pdemedian.fem.result import Result
     from pdemedian.plots.result import plot
     from pdemedian.problems.cases import case
+    from pdemedian.problems.files import read_problem
     from pdemedian.results.saved import SavedResult, load
     from pdemedian.samples.formulas import Formula
     from pdemedian.samples.images import read_image
@@ -37,6 +38,7 @@ __all__ = [
     "plot",
     "read_image",
     "read_mesh",
+    "read_problem",
     "solve",
     "study",
 ]
@@ -51,6 +53,7 @@ _HOMES = {
     "samples.kinds": ("Image", "Points"),
     "studies.api": ("study",),
     "problems.cases": ("case",),
+    "problems.files": ("read_problem",),
 }
 
 

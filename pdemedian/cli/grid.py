@@ -51,11 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem = problem_from_arguments(arguments)
-    assert problem.mesh is not None
     warn_of_solver_table(problem)
     box, inside = grid_domain(problem.mesh)
-    on_mesh = any(entry.kind in ("field", "group") for entry in problem.entries)
-    mesh = problem.mesh.build() if on_mesh else None
+    mesh = problem.mesh.build() if problem.needs_mesh else None
     samples = off_the_mesh(problem.samples(mesh, len(box) // 2), mesh)
     inputs = problem.input_hashes()
     prepare_folder(arguments.output, overwrite=arguments.overwrite)

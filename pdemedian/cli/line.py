@@ -17,17 +17,17 @@ from pdemedian.results.saved import PICTURE, stamped, store
 from pdemedian.results.tables import write_csv
 from pdemedian.samples.histograms import TableLayout, read_line_samples
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", type=Path, help="a table with one histogram per row")
     add_output_arguments(parser)
     median = parser.add_argument_group("the median")
-    median.add_argument(
+    weights = median.add_mutually_exclusive_group()
+    weights.add_argument(
         "--weights", type=float, nargs="+", metavar="W", help="one for each sample that is used"
     )
-    median.add_argument("--weight-column", metavar="COLUMN", help="take the weights from here")
+    weights.add_argument("--weight-column", metavar="COLUMN", help="take the weights from here")
     median.add_argument(
         "--selection", choices=SELECTIONS, default="vertical", help="default: vertical"
     )
@@ -66,8 +66,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.weights is not None and arguments.weight_column is not None:
-        raise InputError("give either --weights or --weight-column")
     layout = TableLayout(**{key.name: getattr(arguments, key.name) for key in fields(TableLayout)})
     table = read_line_samples(arguments.table, layout)
     # How the table was read is part of the answer, so --quiet does not hide it.

@@ -4,12 +4,9 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from pdemedian.domains.source import MeshSource
-from pdemedian.problems.cases import case
 from pdemedian.problems.files import problem_from_files, read_problem
-from pdemedian.problems.spec import ProblemSpec, SampleSpec
+from pdemedian.problems.spec import ProblemSpec
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 
@@ -27,7 +24,7 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
 def problem_from_arguments(
     arguments: argparse.Namespace, *, mesh_file: Path | None = None, size: float | None = None
 ) -> ProblemSpec:
-    """The problem, with a named case filled in, and with the flags over the file's keys."""
+    """The problem, with the flags over the file's keys."""
     first, *others = arguments.inputs
     if others or first.suffix.lower() != ".toml":
         return problem_from_files(
@@ -39,33 +36,14 @@ def problem_from_arguments(
         )
     if arguments.bright:
         raise InputError(f"--bright is for image files: in {first}, set bright = true on a sample")
-    problem = _with_case(read_problem(first), first)
-    source = problem.mesh
-    assert source is not None
+    problem = read_problem(first)
     if mesh_file is not None:
         files = {**problem.files, str(mesh_file): mesh_file}
         problem = replace(problem, mesh=MeshSource(file=mesh_file, size=size), files=files)
     elif size is not None:
-        problem = replace(problem, mesh=replace(source, size=size))
+        problem = replace(problem, mesh=replace(problem.mesh, size=size))
     if arguments.weights is not None:
         if problem.case is not None:
             raise InputError("--weights would change the case, and its answer would not hold")
-        problem = replace(
-            problem, weights=normalised_weights(arguments.weights, len(problem.entries))
-        )
+        return replace(problem, weights=normalised_weights(arguments.weights, len(problem.names)))
     return problem
-
-
-def _with_case(problem: ProblemSpec, path: Path) -> ProblemSpec:
-    if problem.case is None:
-        return problem
-    try:
-        known = case(problem.case)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    mesh = problem.mesh or MeshSource(shape=known.shape, size=problem.case_size or known.size)
-    entries = tuple(
-        SampleSpec("built-in", sample, f"sample {k}", f"case {known.name}, sample {k}")
-        for k, sample in enumerate(known.samples, 1)
-    )
-    return replace(problem, mesh=mesh, weights=np.array(known.weights), entries=entries)

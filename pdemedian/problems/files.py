@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,29 +15,16 @@ from numpy.typing import ArrayLike
 from pdemedian.domains.files import MESH_SUFFIXES
 from pdemedian.domains.shapes import SHAPE_PARAMETERS
 from pdemedian.domains.source import MeshSource
-from pdemedian.problems.spec import ProblemSpec, SampleSpec
-from pdemedian.problems.toml_tables import (
-    NUMBER,
-    NUMBERS,
-    TABLE,
-    TEXT,
-    Kind,
-    check_keys,
-    is_number,
-    is_numbers,
-    is_rows,
-    load_toml,
-)
-from pdemedian.samples.formulas import Formula
-from pdemedian.samples.images import image_box, placed_together
+from pdemedian.problems import toml_tables as toml
+from pdemedian.problems.cases import case
+from pdemedian.problems.samples import SAMPLES, Measure
+from pdemedian.problems.spec import ProblemSpec
+from pdemedian.problems.toml_tables import NUMBER, NUMBERS, TEXT, Kind, check_keys, is_number
+from pdemedian.samples.files import read_sample
+from pdemedian.samples.placement import image_box, placed_together
 from pdemedian.samples.weights import normalised_weights
-from pdemedian.support.coordinates import positive_number, real_array
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import FilePath, checked_file, shown
-
-__all__ = ["ProblemSpec", "problem_from_files", "read_problem"]
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 
 def _is_schedule(value: Any) -> bool:
@@ -51,33 +39,27 @@ def _is_table_of(value: Any, *types: type) -> bool:
 _SCHEDULE = Kind("a number, inf, or a list of them", _is_schedule)
 _TOP = {
     "case": TEXT,
-    "mesh": Kind("a table that starts with [mesh]", TABLE.test),
+    "mesh": Kind("a table that starts with [mesh]", lambda value: type(value) is dict),
     "samples": Kind(
         "tables that each start with [[samples]]",
-        lambda value: isinstance(value, list) and all(map(TABLE.test, value)),
+        lambda value: isinstance(value, list) and all(type(item) is dict for item in value),
     ),
-    "solver": Kind("a table that starts with [solver]", TABLE.test),
+    "solver": Kind("a table that starts with [solver]", lambda value: type(value) is dict),
 }
 _MESH = {
-    "file": TEXT,
+    "file": toml.FILE,
     "shape": TEXT,
     "size": NUMBER,
     "box": NUMBERS,
     "center": NUMBERS,
     "radius": NUMBER,
     "radii": NUMBERS,
-    "vertices": Kind("a list of points [[x, y], …]", is_rows),
+    "vertices": Kind("a list of points [[x, y], …]", toml.is_rows),
     "parameters": Kind("a table of numbers", lambda value: _is_table_of(value, int, float)),
 }
 _SAMPLE = {
-    "image": TEXT,
-    "points": Kind(
-        "a file name or a list of points",
-        lambda value: TEXT.test(value) or is_rows(value) or is_numbers(value),
-    ),
-    "formula": TEXT,
-    "field": TEXT,
-    "group": Kind("a name or a whole number", lambda value: TEXT.test(value) or type(value) is int),
+    **{key: kind.value for key, kind in SAMPLES.items()},
+    **{key: rule for kind in SAMPLES.values() for key, rule in kind.options.items()},
     "weight": Kind(
         "a finite number that is not negative",
         lambda value: is_number(value) and 0 <= value < math.inf,
@@ -86,12 +68,7 @@ _SAMPLE = {
         "one line of text (in 'single quotes' if it has backslashes)",
         lambda value: TEXT.test(value) and min(value) >= " ",
     ),
-    "box": NUMBERS,
-    "bright": Kind("true or false", lambda value: isinstance(value, bool)),
-    "file": TEXT,
 }
-_SAMPLE_KINDS = ("image", "points", "formula", "field", "group")
-_ONLY_WITH = {"box": "image", "bright": "image", "file": "field"}
 _SOLVER = {
     "p": _SCHEDULE,
     "eps": _SCHEDULE,
@@ -114,79 +91,81 @@ _HOMES = {
 
 
 def read_problem(path: FilePath) -> ProblemSpec:
-    """Read and check a problem file. Paths in it are relative to it."""
+    """Read and check a problem file. Paths in it are relative to it. Needs no DOLFINx or MPI."""
     path = Path(path)
-    document = load_toml(path)
-    check_keys(document, _TOP, str(path), _HOMES)
-    mesh_table, tables = document.get("mesh", {}), document.get("samples", [])
-    check_keys(mesh_table, _MESH, f"{path}, [mesh]", _HOMES)
-    solver = _solver_options(document.get("solver", {}), f"{path}, [solver]")
-    files = _Files(path)
-
-    if "case" in document:
-        if "samples" in document:
-            raise InputError(f"{path}: a case brings its own samples: remove [[samples]] or case")
-        mesh, size = None, None
-        with _located(f"{path}, [mesh]"):
-            if mesh_table.keys() - {"size"}:
-                mesh = _mesh_source(mesh_table, files)
-            elif mesh_table:
-                size = positive_number(mesh_table["size"], "size")
-        return ProblemSpec(mesh, np.empty(0), (), files.named, solver, document["case"], size)
-
-    entries = [_sample(table, f"{path}, sample {k}", files) for k, table in enumerate(tables, 1)]
+    file_keys = [key for key, rule in (_MESH | _SAMPLE).items() if rule.names_file]
+    document, files = toml.load_toml(path, file_keys), {str(path): path}
     with _located(str(path)):
-        weights = normalised_weights([table.get("weight", 1) for table in tables], len(tables))
+        check_keys(document, _TOP, _HOMES)
+        if "case" in document and "samples" in document:
+            raise InputError("a case brings its own samples: remove [[samples]] or case")
+        known = case(document["case"]) if "case" in document else None
+    tables, solver = document.get("samples", []), document.get("solver", {})
     with _located(f"{path}, [mesh]"):
-        if mesh_table.keys() - {"size"}:
-            mesh = _mesh_source(mesh_table, files)
-        elif all(entry.kind == "image" and entry.box is None for entry in entries):
-            mesh, entries = _spanned_by_images(entries, mesh_table.get("size"))
+        mesh_table = _checked(document.get("mesh", {}), _MESH, path, files)
+    with _located(f"{path}, [solver]"):
+        check_keys(solver, _SOLVER, _HOMES)
+    for key in solver.keys() & {"p", "eps", "tol", "length_scale"}:
+        solver[key] = np.array(solver[key], dtype=float).tolist()
+
+    has_domain = mesh_table.keys() - {"size"}
+    if known:
+        sources, weights, on_mesh = known.samples, np.array(known.weights), None
+        names = [f"sample {k}" for k in range(1, len(sources) + 1)]
+        if not has_domain:
+            mesh_table = {"shape": known.shape, "size": known.size} | mesh_table
+    else:
+        names, sources, on_mesh = _samples(tables, path, files)
+        with _located(str(path)):
+            weights = normalised_weights([table.get("weight", 1) for table in tables], len(tables))
+    with _located(f"{path}, [mesh]"):
+        if has_domain or known:
+            mesh = _mesh_source(mesh_table)
+        elif all("image" in table and "box" not in table for table in tables):
+            mesh, sources = _spanned_by([read(None, 2) for read in sources], mesh_table.get("size"))
         else:
             raise InputError(
                 "a file or a shape is needed, unless all samples are images with no box"
             )
-    return ProblemSpec(mesh, weights, tuple(entries), files.named, solver)
+    return ProblemSpec(mesh, weights, names, sources, files, solver, document.get("case"), on_mesh)
 
 
 def problem_from_files(
     paths: Sequence[FilePath],
     *,
     weights: ArrayLike | None = None,
-    bright: bool = False,
     mesh_file: FilePath | None = None,
     size: float | None = None,
+    **reading: Any,
 ) -> ProblemSpec:
-    """One sample per file: images, and also tables of points if there is a `mesh_file`."""
+    """One sample per file, read by `read_sample` with the options in `reading`."""
     shares = normalised_weights(weights, len(paths))
     files = {os.fspath(path): checked_file(path) for path in paths}
-    entries = []
     for path in map(Path, paths):
-        suffix = path.suffix.lower()
-        if suffix == ".toml":
+        if path.suffix.lower() == ".toml":
             raise InputError(f"{path}: a problem file must be the only input")
-        if suffix in MESH_SUFFIXES:
+        if path.suffix.lower() in MESH_SUFFIXES:
             raise InputError(f"{path}: is a mesh, not a sample: pass it with --mesh")
-        if suffix in _TABLE_SUFFIXES and mesh_file is None:
-            raise InputError(f"{path}: points need a domain: pass --mesh, or write a problem file")
-        kind = "points" if suffix in _TABLE_SUFFIXES else "image"
-        entries.append(SampleSpec(kind, path, path.name, str(path), bright=bright))
     if mesh_file is None:
-        mesh, entries = _spanned_by_images(entries, size)
+        mesh, sources = _spanned_by([read_sample(path, None, **reading) for path in paths], size)
     else:
         mesh = MeshSource(file=Path(mesh_file), size=size)
+        sources = [partial(_bare_file, path, **reading) for path in paths]
         files[os.fspath(mesh_file)] = Path(mesh_file)
-    return ProblemSpec(mesh, shares, tuple(entries), files)
+    return ProblemSpec(mesh, shares, [Path(path).name for path in paths], sources, files)
 
 
-class _Files:
-    """Finds the files that a problem file names, and remembers them."""
+def _bare_file(path: FilePath, _: object, dimension: int, **reading: Any) -> Measure:
+    return read_sample(path, dimension, **reading)
 
-    def __init__(self, problem: Path) -> None:
-        self._folder = problem.parent
-        self.named = {str(problem): problem}
 
-    def find(self, written: str) -> Path:
+def _checked(
+    table: dict[str, Any], rules: dict[str, Kind], problem: Path, files: dict[str, Path]
+) -> dict[str, Any]:
+    """The table, with the files that it names found. They are also added to `files`."""
+    check_keys(table, rules, _HOMES)
+    named = {key: text for key, text in table.items() if rules[key].names_file and TEXT.test(text)}
+    for written in named.values():
         if min(written) < " ":
             raise InputError(
                 f"the path {shown(written)} holds a control character: write folders with /"
@@ -195,9 +174,9 @@ class _Files:
             raise InputError(
                 f"{written} is a path on a Windows machine: write it relative to the problem file"
             )
-        path = self._folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111
-        self.named[written] = checked_file(path)
-        return path
+        path = problem.parent / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111
+        files[written] = checked_file(path)
+    return table | {key: files[written] for key, written in named.items()}
 
 
 @contextmanager
@@ -208,16 +187,7 @@ def _located(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
-def _solver_options(table: dict[str, Any], where: str) -> dict[str, Any]:
-    check_keys(table, _SOLVER, where, _HOMES)
-    options = dict(table)
-    for key in table.keys() & {"p", "eps", "tol", "length_scale"}:
-        value = table[key]
-        options[key] = list(map(float, value)) if isinstance(value, list) else float(value)
-    return options
-
-
-def _mesh_source(table: dict[str, Any], files: _Files) -> MeshSource:
+def _mesh_source(table: dict[str, Any]) -> MeshSource:
     if ("file" in table) == ("shape" in table):
         raise InputError("give either file or shape")
     of_shape = {key: table[key] for key in SHAPE_PARAMETERS if key in table}
@@ -227,44 +197,40 @@ def _mesh_source(table: dict[str, Any], files: _Files) -> MeshSource:
         return MeshSource(shape=table["shape"], size=table.get("size"), parameters=of_shape)
     if of_shape:
         raise InputError(f"{next(iter(of_shape))} is for a shape; a .geo file takes parameters")
-    file = files.find(table["file"])
-    return MeshSource(file=file, size=table.get("size"), parameters=table.get("parameters", {}))
+    return MeshSource(table["file"], size=table.get("size"), parameters=table.get("parameters", {}))
 
 
-def _sample(table: dict[str, Any], where: str, files: _Files) -> SampleSpec:
-    check_keys(table, _SAMPLE, where, _HOMES)
-    kinds = [key for key in _SAMPLE_KINDS if key in table]
+def _samples(
+    tables: list[dict[str, Any]], problem: Path, files: dict[str, Path]
+) -> tuple[list[str], list[Any], str | None]:
+    """The `names`, `sources` and `needs_mesh` of a `ProblemSpec`."""
+    names, sources, needs_mesh = [], [], None
+    for k, table in enumerate(tables, 1):
+        with _located(where := f"{problem}, sample {k}"):
+            table = _checked(table, _SAMPLE, problem, files)
+            key = _kind_of(table)
+        kind, value, name = SAMPLES[key], table[key], f"sample {k}"
+        if kind.on_mesh:
+            name = value if isinstance(value, str) else f"{key} {value}"
+            needs_mesh = needs_mesh or f"{where}: a {key} lives on a mesh"
+        names.append(table.get("name", value.name if isinstance(value, Path) else name))
+        options = {option: table[option] for option in kind.options if option in table}
+        sources.append(partial(kind.read, value, where, **options))
+    return names, sources, needs_mesh
+
+
+def _kind_of(table: dict[str, Any]) -> str:
+    kinds = [key for key in SAMPLES if key in table]
     if len(kinds) != 1:
-        raise InputError(
-            f"{where}: needs exactly one of {', '.join(_SAMPLE_KINDS)}, "
-            f"but has {' and '.join(kinds) or 'none'}"
-        )
-    kind = kinds[0]
-    for key, owner in _ONLY_WITH.items():
-        if key in table and kind != owner:
-            raise InputError(f"{where}: {key} goes with {owner}, not with {kind}")
-    value, name = table[kind], where.rpartition(", ")[2]
-    if kind == "formula":
-        value = Formula(value, where)
-    with _located(where):
-        if isinstance(value, list):
-            value = real_array(value, "points")
-        elif kind in ("image", "points"):
-            value = files.find(value)
-            name = value.name
-        elif kind != "formula":
-            name = value if isinstance(value, str) else f"group {value}"
-        file = files.find(table["file"]) if "file" in table else None
-    box = tuple(table["box"]) if "box" in table else None
-    name = table.get("name", name)
-    return SampleSpec(kind, value, name, where, box, table.get("bright", False), file)
+        found = " and ".join(kinds) or "none"
+        raise InputError(f"needs exactly one of {', '.join(SAMPLES)}, but has {found}")
+    for key in table:
+        owners = [name for name, kind in SAMPLES.items() if key in kind.options]
+        if owners and kinds[0] not in owners:
+            raise InputError(f"{key} goes with {' or '.join(owners)}, not with {kinds[0]}")
+    return kinds[0]
 
 
-def _spanned_by_images(
-    entries: list[SampleSpec], size: float | None
-) -> tuple[MeshSource, list[SampleSpec]]:
-    images = placed_together([entry.image() for entry in entries])
-    box = image_box(images)
-    shape = "rectangle" if len(box) == 4 else "box"
-    placed = [entry.with_image(image) for entry, image in zip(entries, images, strict=True)]
-    return MeshSource(shape=shape, size=size, parameters={"box": box}), placed
+def _spanned_by(images: list[Any], size: float | None) -> tuple[MeshSource, list[Any]]:
+    box = image_box(images := placed_together(images))
+    return MeshSource(None, "rectangle" if len(box) == 4 else "box", size, {"box": box}), images

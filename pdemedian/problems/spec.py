@@ -2,95 +2,52 @@
 
 import hashlib
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pdemedian.domains.files import XDMF_SUFFIXES, read_mesh
+from pdemedian.domains.files import XDMF_SUFFIXES
 from pdemedian.domains.geo_text import named_files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
 from pdemedian.domains.xdmf import data_files
-from pdemedian.samples.fields import field_from_other, field_sample, group_sample
-from pdemedian.samples.formulas import Formula
-from pdemedian.samples.images import read_image
-from pdemedian.samples.kinds import Image, MeshValues, Points
-from pdemedian.samples.points import points_from_rows, read_points
+from pdemedian.problems.samples import Measure
+from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
 
-Sample = Image | Points | Formula | MeshValues
-
-
-@dataclass(frozen=True, eq=False)
-class SampleSpec:
-    """One sample. `value` is what its `kind` key holds, or the image if it is read already."""
-
-    kind: str
-    value: Any
-    name: str
-    where: str  # its place in the problem, for messages
-    box: tuple[float, ...] | None = None
-    bright: bool = False
-    file: Path | None = None  # another mesh file, which holds the field
-
-    def load(self, mesh: MeshData | None, dimension: int) -> Sample:
-        if self.kind == "built-in":
-            return self.value
-        if self.kind == "image":
-            image = self.image()
-            if image.values.ndim != dimension:
-                raise InputError(
-                    f"{image.name}: the image is {image.values.ndim}D, "
-                    f"but the domain lies in {dimension}D"
-                )
-            return image
-        if self.kind == "points":
-            if isinstance(self.value, Path):
-                return read_points(self.value, dimension)
-            return points_from_rows(self.value, dimension, self.where)
-        if self.kind == "formula":
-            if self.value.dimension > dimension:
-                axis = "xyz"[self.value.dimension - 1]
-                raise InputError(f"{self.where}: uses {axis}, but the domain is {dimension}D")
-            return self.value
-        if mesh is None:
-            raise InputError(
-                f"{self.where}: a {self.kind} lives on a mesh, and this command uses none"
-            )
-        if self.kind == "group":
-            return group_sample(mesh, self.value)
-        if self.file is None:
-            return field_sample(mesh, self.value)
-        return field_from_other(mesh, read_mesh(self.file), self.value)
-
-    def image(self) -> Image:
-        if isinstance(self.value, Image):
-            return self.value
-        return read_image(self.value, box=self.box, bright=self.bright)
-
-    def with_image(self, image: Image) -> "SampleSpec":
-        return replace(self, value=image)
-
 
 @dataclass(frozen=True, eq=False)
 class ProblemSpec:
-    mesh: MeshSource | None  # None only for a case that brings its own domain
-    weights: Floats  # they sum to 1
-    entries: tuple[SampleSpec, ...]
+    """What `read_problem` returns: plain data that can be pickled. Nothing here is collective."""
+
+    mesh: MeshSource  # the file or shape; `mesh.build()` reads or meshes it
+    weights: Floats  # (N), with sum 1
+    names: list[str]
+    sources: list[Measure | partial[Measure]]  # each sample, or what reads it, for `samples`
     files: dict[str, Path]  # every input, by the name that the user wrote
-    solver: dict[str, Any] = field(default_factory=dict)  # only the keys given
-    case: str | None = None
-    case_size: float | None = None
+    solver: dict[str, Any] = field(default_factory=dict)  # the keys of [solver] that were given
+    case: str | None = None  # the name of the case, if it is one
+    needs_mesh: str | None = None  # says which sample lives on the mesh, if one does
 
-    @property
-    def names(self) -> list[str]:
-        return [entry.name for entry in self.entries]
+    def samples(self, mesh: MeshData | None, dimension: int) -> list[Measure]:
+        """Read the samples, for a domain in R^dimension. Only fields and groups need `mesh`."""
+        if self.needs_mesh and mesh is None:
+            raise InputError(f"{self.needs_mesh}, and none is given")
+        samples = [s(mesh, dimension) if isinstance(s, partial) else s for s in self.sources]
+        for sample in samples:
+            if isinstance(sample, Image) and (axes := sample.values.ndim) != dimension:
+                raise InputError(
+                    f"{sample.name}: the image is {axes}D, but the domain lies in {dimension}D"
+                )
+        return samples
 
-    def samples(self, mesh: MeshData | None, dimension: int) -> list[Sample]:
-        """Read the samples for a domain whose points have `dimension` coordinates."""
-        return [entry.load(mesh, dimension) for entry in self.entries]
+    def origin(self) -> dict[str, Any]:
+        """What a summary says of the files that it came from."""
+        mesh = self.mesh.describe()
+        return {"names": self.names, "inputs": self.input_hashes(), "mesh": mesh, "case": self.case}
 
     def input_hashes(self) -> dict[str, str]:
         """The SHA-256 of each input file."""

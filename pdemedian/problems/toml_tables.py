@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +11,6 @@ from pdemedian.support.errors import InputError
 from pdemedian.support.limits import MAX_PROBLEM_BYTES
 from pdemedian.support.text import checked_file, choices, read_text, shown
 
-_QUOTED_PATH = re.compile(r'(\b(?:file|image|points)[ \t]*=[ \t]*)"([^"\n]*+)"')
 _DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}")
 _HINTS = (
     ("[“”„‘’]", "use straight quotation marks"),
@@ -31,6 +30,7 @@ class Kind(NamedTuple):
 
     description: str
     test: Callable[[Any], bool]
+    names_file: bool = False  # text is then a path, relative to the problem file
 
 
 def is_number(value: Any) -> bool:
@@ -48,15 +48,21 @@ def is_rows(value: Any) -> bool:
 
 
 TEXT = Kind("text in quotation marks", lambda value: isinstance(value, str) and bool(value.strip()))
+FILE = TEXT._replace(names_file=True)
 NUMBER = Kind("a number", is_number)
 NUMBERS = Kind("a list of numbers", is_numbers)
-TABLE = Kind("a table", lambda value: isinstance(value, dict))
+BOOLEAN = Kind("true or false", lambda value: type(value) is bool)
+NAME_OR_INTEGER = Kind("a name or a whole number", lambda v: TEXT.test(v) or type(v) is int)
+FILE_OR_POINTS = Kind(
+    "a file name or a list of points", lambda v: TEXT.test(v) or is_rows(v) or is_numbers(v), True
+)
 
 
-def load_toml(path: Path) -> dict[str, Any]:
+def load_toml(path: Path, file_keys: Iterable[str]) -> dict[str, Any]:
     if checked_file(path).stat().st_size > MAX_PROBLEM_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_PROBLEM_BYTES:,} bytes")
-    text = _QUOTED_PATH.sub(_with_literal_backslashes, read_text(path))
+    quoted_path = rf'(\b(?:{"|".join(file_keys)})[ \t]*=[ \t]*)"([^"\n]*+)"'
+    text = re.sub(quoted_path, _with_literal_backslashes, read_text(path))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -78,13 +84,11 @@ def _hint(text: str, error: str) -> str:
     return f", in {shown(line.strip())}{advice}" if line.strip() else ""
 
 
-def check_keys(
-    table: Mapping[str, Any], kinds: Mapping[str, Kind], where: str, homes: Mapping[str, str]
-) -> None:
+def check_keys(table: dict[str, Any], kinds: dict[str, Kind], homes: dict[str, str]) -> None:
     """Refuse unknown keys and wrong types. `homes` says where keys of other tables belong."""
     for key, value in table.items():
         if key not in kinds:
             advice = f"it belongs {homes[key]}" if key in homes else choices(key, kinds)
-            raise InputError(f"{where}: unknown key {shown(key)}; {advice}")
+            raise InputError(f"unknown key {shown(key)}; {advice}")
         if not kinds[key].test(value):
-            raise InputError(f"{where}: {key} must be {kinds[key].description}, not {shown(value)}")
+            raise InputError(f"{key} must be {kinds[key].description}, not {shown(value)}")

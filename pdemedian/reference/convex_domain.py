@@ -5,7 +5,6 @@ box gives the same problem. In any other domain it would give another one.
 """
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from pdemedian.domains.mesh_data import MeshData
+from pdemedian.domains.simplices import measures
 from pdemedian.domains.source import MeshSource
 from pdemedian.reference.grid_masses import GridSample, SimplexDensity
 from pdemedian.samples.kinds import MeshValues
@@ -39,8 +39,7 @@ def grid_domain(source: MeshSource) -> tuple[Floats, Callable[[Floats], Mask] | 
     mesh = source.build()
     if mesh.cells.shape[1] != len(low) + 1:
         raise _another_problem(mesh, "is a surface")
-    corners = mesh.points[mesh.cells]
-    measure = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / math.factorial(len(low))
+    measure = measures(mesh.points[mesh.cells]).sum()
     if not _is_convex(mesh, measure):
         raise _another_problem(mesh, "is not convex")
     return box, None if measure > (1 - 1e-9) * np.prod(high - low) else source.contains

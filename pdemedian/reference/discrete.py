@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from pdemedian.reference.checks import point_masses
 from pdemedian.reference.grid import Grid
-from pdemedian.reference.placement import placed_images
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.placement import placed_together
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
@@ -84,7 +83,7 @@ def discrete_problem(
 ) -> DiscreteProblem:
     """Without `support`, take every point and pixel centre of the samples, with mass or not."""
     weights = normalised_weights(weights, len(samples))
-    located = [_located(sample) for sample in placed_images(samples)]
+    located = [_located(sample) for sample in placed_together(samples)]
     places = [points for points, _ in located]
     if support is not None:
         places.append(Points(np.asarray(support), name="the support").coordinates)
@@ -102,7 +101,7 @@ def discrete_problem(
 
 def _located(sample: Points | Image) -> tuple[Floats, Floats]:
     if isinstance(sample, Points):
-        return sample.coordinates, point_masses(sample)
+        return sample.coordinates, sample.masses()
     if not isinstance(sample, Image):
         raise InputError(f"a discrete sample is Points or an Image, not {type(sample)}")
     masses = sample.by_axis()

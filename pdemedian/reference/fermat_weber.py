@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.reference.checks import finite_array
 from pdemedian.reference.discrete import DiscreteResult
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.arrays import Floats
+from pdemedian.support.coordinates import finite_array
 from pdemedian.support.errors import InputError
 
 _TOL = 1e-10

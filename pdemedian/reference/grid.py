@@ -7,8 +7,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.reference.checks import finite_array
 from pdemedian.support.arrays import Floats
+from pdemedian.support.coordinates import finite_array
 from pdemedian.support.errors import InputError
 
 

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pdemedian.reference.checks import finite_array, point_masses
+from pdemedian.domains.simplices import in_space, measures
 from pdemedian.reference.grid import Grid
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.support.arrays import Floats, Ints, Mask
+from pdemedian.support.coordinates import finite_array
 from pdemedian.support.errors import InputError
 
 _POINTS_AT_ONCE = 500_000
@@ -89,7 +90,7 @@ class Sampler:
 
     def _of_points(self, sample: Points, name: str) -> Floats:
         grid = self._grid
-        points, weights = sample.coordinates, point_masses(sample)
+        points, weights = sample.coordinates, sample.masses()
         if points.shape[1] != self._dimension:
             raise InputError(
                 f"{name}: the points are {points.shape[1]}D and the grid {self._dimension}D"
@@ -97,7 +98,7 @@ class Sampler:
         margin = _OUTSIDE * (grid.high - grid.low).max()
         within = ((points >= grid.low - margin) & (points <= grid.high + margin)).all(axis=1)
         if self._inside:
-            within &= self._inside(_as_argument(points))
+            within &= self._inside(in_space(points).T)
         if not within.all():
             first = int(within.argmin())
             raise InputError(
@@ -124,7 +125,7 @@ class Sampler:
         """Cut each simplex into pieces smaller than a cell, and deposit their masses."""
         grid = self._grid
         corners = (sample.points[sample.cells] - grid.low) / grid.spacing
-        volumes = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+        volumes = measures(corners)
         per_cell = 4 if self._dimension == 2 else 2
         orders = np.ceil(per_cell * np.ptp(corners, axis=1).max(axis=1)).astype(int).clip(min=2)
         masses = np.zeros(grid.size)
@@ -151,18 +152,13 @@ class Sampler:
 
     def _subcell_centres(self, subcell: tuple[int, ...]) -> Floats:
         shift = ((np.array(subcell) + 0.5) / self._split - 0.5) * self._grid.spacing
-        return _as_argument(self._grid.centres() + shift)
+        return in_space(self._grid.centres() + shift).T
 
     @cached_property
     def _masks(self) -> list[Mask]:
         if self._inside is None:
             return [np.ones(self._grid.size, dtype=bool)] * len(self._subcells)
         return [self._inside(self._subcell_centres(subcell)) for subcell in self._subcells]
-
-
-def _as_argument(points: Floats) -> Floats:
-    """(n, d) to the (3, n) that formulas take."""
-    return np.pad(points.T, ((0, 3 - points.shape[1]), (0, 0)))
 
 
 def _overlaps(pixel_edges: Floats, cell_edges: Floats) -> sparse.csr_array:

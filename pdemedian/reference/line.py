@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.reference.checks import point_masses
 from pdemedian.reference.pointwise_median import pointwise_median
 from pdemedian.reference.polylines import Polyline, area_between, summed, tidied
 from pdemedian.results.saved import SavedResult, stamped
@@ -80,7 +79,7 @@ def _distribution(sample: Histogram | Points) -> Polyline:
     if sample.coordinates.shape[1] != 1:
         raise InputError(f"{sample.name}: points on the line have one coordinate each")
     places, which = np.unique(sample.coordinates[:, 0], return_inverse=True)
-    shares = _running_share(np.bincount(which, point_masses(sample)))
+    shares = _running_share(np.bincount(which, sample.masses()))
     return Polyline(np.repeat(places, 2), np.repeat(shares, 2)[1:-1])
 
 

@@ -12,9 +12,9 @@ from pdemedian.reference.differences import Differences
 from pdemedian.reference.grid import Grid
 from pdemedian.reference.grid_masses import GridSample, Sampler
 from pdemedian.reference.grid_solver import MAX_ITERATIONS, TOL, GridOptions, minimise
-from pdemedian.reference.placement import box_around, placed_images
 from pdemedian.results.saved import SavedResult, stamped
 from pdemedian.samples.kinds import Image
+from pdemedian.samples.placement import image_box, placed_together
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, InputWarning
@@ -50,8 +50,8 @@ def grid_median(
     weights = normalised_weights(weights, len(samples))
     options = GridOptions(tol, max_iterations, step, relaxation)
     if box is None:
-        samples = placed_images(samples)
-        box = box_around(samples)
+        samples = placed_together(samples)
+        box = image_box(samples)
     grid = _chosen_grid(samples, box, resolution)
     _refuse_too_large(grid, len(samples))
     names = [getattr(sample, "name", f"sample {i}") for i, sample in enumerate(samples, 1)]
@@ -60,10 +60,8 @@ def grid_median(
     masses, outside = np.array([cells for cells, _ in placed]), [share for _, share in placed]
     for name, share in zip(names, outside, strict=True):
         if share > _NOTABLE_LOSS:
-            message = (
-                f"{name}: {100 * share:.3g}% of the mass is outside the domain and is left out"
-            )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            lost = f"{100 * share:.3g}% of the mass is outside the domain and is left out"
+            warnings.warn(f"{name}: {lost}", InputWarning, stacklevel=2)
     summary, fields = _solved(grid, masses, weights, options, callback)
     return stamped("grid", {**summary, "names": names, "mass_outside": outside}, fields)
 
@@ -82,11 +80,8 @@ def _solved(
     best, converged = run.certificate, run.converged
     distances, potentials = np.empty(len(masses)), np.empty_like(masses)
     flows = np.empty((len(masses), *differences.slopes.shape))
-    distances[active], potentials[active], flows[active] = (
-        best.distances,
-        best.potentials,
-        best.flows,
-    )
+    distances[active], flows[active] = best.distances, best.flows
+    potentials[active] = best.potentials
     # A sample of no weight has no say in the median, and gets its distance from it afterwards.
     for i in np.flatnonzero(~active):
         own = GridOptions(options.tol, options.max_iterations)

@@ -37,7 +37,8 @@ class Histogram:
             )
         _check_increasing(edges, f"{self.name}: the edges")
         object.__setattr__(self, "edges", edges)
-        object.__setattr__(self, "masses", checked_masses(masses, self.name, _bin_name))
+        masses = checked_masses(masses, self.name, lambda k: f"bin {k + 1}")
+        object.__setattr__(self, "masses", masses)
 
 
 @dataclass(frozen=True)
@@ -201,7 +202,3 @@ def _spaced(given: Sequence[float], count: int, option: str) -> Floats:
 def _check_increasing(values: Floats, what: str) -> None:
     if not np.isfinite(values).all() or (np.diff(values) <= 0).any():
         raise InputError(f"{what} must be finite and increase")
-
-
-def _bin_name(index: int) -> str:
-    return f"bin {index + 1}"

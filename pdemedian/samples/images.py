@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -41,36 +40,6 @@ def read_image(
         )
     _warn_of_background(mass, path, bright)
     return Image(mass, corners, str(path))
-
-
-def image_box(images: Sequence[Image]) -> tuple[float, ...]:
-    """The smallest box at the origin that holds each image with its longer side scaled to 1."""
-    upper = np.max(_sides(images), axis=0)
-    return (0.0,) * len(upper) + tuple(upper.tolist())
-
-
-def placed_together(images: Sequence[Image]) -> list[Image]:
-    """Centre each image in `image_box`, with square pixels and a longer side of 1."""
-    sides = _sides(images)
-    upper = sides.max(axis=0)
-    margins = (upper - sides) / 2
-    return [
-        replace(image, box=(*margin, *(upper - margin)))
-        for image, margin in zip(images, margins, strict=True)
-    ]
-
-
-def _sides(images: Sequence[Image]) -> Floats:
-    if not images:
-        raise InputError("there are no images")
-    for image in images:
-        if image.values.ndim != images[0].values.ndim:
-            raise InputError(
-                f"{image.name} is {image.values.ndim}D, "
-                f"but {images[0].name} is {images[0].values.ndim}D"
-            )
-    counts = np.array([image.values.shape[::-1] for image in images])
-    return counts / counts.max(axis=1, keepdims=True)
 
 
 def _array_masses(path: Path) -> Floats:

@@ -80,6 +80,9 @@ class Points:
             weights = checked_masses(weights, self.name, lambda k: f"the weight of {self.place(k)}")
             object.__setattr__(self, "weights", weights)
 
+    def masses(self) -> Floats:
+        return np.ones(len(self.coordinates)) if self.weights is None else self.weights
+
     def place(self, index: int) -> str:
         """How to name a point in a message."""
         if self.lines is None:

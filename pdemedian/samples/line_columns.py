@@ -49,10 +49,7 @@ def data_columns(
         if not columns.size:
             raise InputError(f"{table.name}: --columns {' '.join(span)} leaves no column of data")
         return columns
-    numeric = np.zeros(table.cells.shape[1], dtype=bool)
-    judged = table.numeric_columns()
-    numeric[: len(judged)] = judged
-    candidates = np.setdiff1d(np.flatnonzero(numeric), reserved)
+    candidates = np.setdiff1d(np.flatnonzero(table.numeric_columns()), reserved)
     if not candidates.size:
         raise InputError(f"{table.name}: no column holds numbers")
     runs = np.split(candidates, np.flatnonzero(np.diff(candidates) > 1) + 1)

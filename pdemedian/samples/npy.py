@@ -8,16 +8,13 @@ import numpy as np
 
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import checked_file
 
 
 def read_npy(path: Path, most_values: int) -> Floats:
     try:
         # Mapped, so that a header that claims too much allocates nothing.
         with warnings.catch_warnings(action="ignore"):
-            array = np.lib.format.open_memmap(checked_file(path), mode="r")
-    except InputError:
-        raise
+            array = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, TypeError, OSError, OverflowError, SyntaxError, tokenize.TokenError) as e:
         raise InputError(f"{path}: truncated, or not a .npy array of numbers: {e}") from None
     if array.dtype.kind not in "biuf":

@@ -22,6 +22,12 @@ def real_array(values: ArrayLike, what: str) -> Floats:
     raise InputError(f"{what} must be real numbers in rows of one length, not {shown(values)}")
 
 
+def finite_array(values: ArrayLike, what: str) -> Floats:
+    if not np.isfinite(array := real_array(values, what)).all():
+        raise InputError(f"{what} must be finite")
+    return array
+
+
 def finite_numbers(values: ArrayLike, count: int, what: str) -> Floats:
     array = real_array(values, what)
     if array.shape != (count,) or not np.isfinite(array).all():

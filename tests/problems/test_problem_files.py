@@ -1,10 +1,12 @@
 import hashlib
+import json
 import math
 import pickle
 
 import numpy as np
 import pytest
 from mesh_files import msh22, with_meshio, written
+from running import python, succeeded
 
 from pdemedian.problems.files import problem_from_files, read_problem
 from pdemedian.support.errors import InputError
@@ -77,7 +79,7 @@ def test_every_input_is_hashed(data):
 def test_files_that_a_geometry_includes_are_hashed(data):
     written(data / "a.geo", 'Include "b.geo";\n// Include "table.csv";\n')
     written(data / "b.geo", 'Merge "square.msh";\nInclude "a.geo";\n')
-    path = written(data.parent / "p.toml", 'case = "c"\n[mesh]\nfile = "data/a.geo"')
+    path = written(data.parent / "p.toml", 'case = "cosine"\n[mesh]\nfile = "data/a.geo"')
     names = {str(path), "data/a.geo", "data/b.geo", "data/square.msh"}
     assert read_problem(path).input_hashes().keys() == names
 
@@ -90,12 +92,33 @@ def test_escaped_letter_in_a_path(data):
 
 @pytest.mark.parametrize(
     ("mesh", "size", "shape"),
-    [("", None, None), ("[mesh]\nsize = 0.1", 0.1, None), ('[mesh]\nshape = "disk"', None, "disk")],
+    [
+        ("", 1 / 32, "square"),
+        ("[mesh]\nsize = 0.1", 0.1, "square"),
+        ('[mesh]\nshape = "disk"\nsize = 0.2', 0.2, "disk"),
+    ],
 )
 def test_case(mesh, size, shape, tmp_path):
     problem = read_problem(written(tmp_path / "p.toml", f'case = "cosine"\n{mesh}'))
-    assert (problem.case, problem.case_size, problem.names) == ("cosine", size, [])
-    assert (problem.mesh and problem.mesh.shape) == shape
+    assert (problem.case, problem.mesh.size, problem.mesh.shape) == ("cosine", size, shape)
+    assert (problem.names, problem.weights.tolist()) == (["sample 1", "sample 2"], [0.5, 0.5])
+    assert [one(np.zeros((3, 1))).item() for one in problem.samples(None, 2)] == pytest.approx(
+        [1.8, 0.2]
+    )
+
+
+def test_a_problem_is_read_without_dolfinx_or_mpi(tmp_path):
+    path = written(tmp_path / "p.toml", 'case = "strips"')
+    script = (
+        "import json, sys, pdemedian as pm; sys.modules.update(mpi4py=None, dolfinx=None);"
+        "print(json.dumps(pm.read_problem(sys.argv[1]).origin()))"
+    )
+    assert json.loads(succeeded(python("-c", script, path)).stdout) == {
+        "names": ["sample 1", "sample 2", "sample 3"],
+        "inputs": {str(path): hashlib.sha256(path.read_bytes()).hexdigest()},
+        "mesh": {"shape": "square", "size": 1 / 64},
+        "case": "strips",
+    }
 
 
 def test_images_alone_span_their_own_box(data):

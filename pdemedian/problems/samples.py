@@ -1,0 +1,71 @@
+"""The Sample interface, and the kinds of sample that problem files have."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdemedian.domains.files import read_mesh
+from pdemedian.domains.mesh_data import MeshData
+from pdemedian.problems import toml_tables as toml
+from pdemedian.samples.fields import field_from_other, field_sample, group_sample
+from pdemedian.samples.formulas import Formula
+from pdemedian.samples.images import read_image
+from pdemedian.samples.kinds import Image, MeshValues, Points
+from pdemedian.samples.points import points_from_rows, read_points
+from pdemedian.support.coordinates import real_array
+
+Measure = Points | Formula | MeshValues | Image
+
+
+class Sample(NamedTuple):
+    """A kind of sample: `read(value, where, mesh, dimension, **options)`, and its keys.
+
+    `value` is that of the key that names the kind, and `options` are its other keys, if given.
+    File names have become Paths, and `where` starts a message. `mesh` is the whole `MeshData`,
+    or may be None unless `on_mesh`; its points have `dimension` coordinates. `read` returns atoms
+    (`Points`), a density (`MeshValues`, or a function from x (3, n) to (n)) or pixels (`Image`),
+    of any total mass. It runs on rank 0 alone, so it is not collective; its result is pickled.
+    """
+
+    read: Callable[..., Measure]
+    value: toml.Kind
+    options: dict[str, toml.Kind]
+    on_mesh: bool = False
+
+
+def _image(path: Path, *_: object, **options: Any) -> Image:
+    return read_image(path, **options)
+
+
+def _points(value: Path | list[Any], where: str, _: object, dimension: int) -> Points:
+    if isinstance(value, Path):
+        return read_points(value, dimension)
+    return points_from_rows(real_array(value, f"{where}: points"), dimension, where)
+
+
+def _formula(text: str, where: str, _: object, dimension: int) -> Formula:
+    formula = Formula(text, where)
+    formula(np.empty((dimension, 0)))  # refuses a coordinate that the domain lacks
+    return formula
+
+
+def _field(name: str, _: str, mesh: MeshData, *__: int, file: Path | None = None) -> MeshValues:
+    return field_from_other(mesh, read_mesh(file), name) if file else field_sample(mesh, name)
+
+
+def _group(name: str | int, _: str, mesh: MeshData, *__: int) -> MeshValues | Points:
+    return group_sample(mesh, name)
+
+
+# Parsed with the file, so that a typo is found before a mesh is built.
+_FORMULA = toml.TEXT._replace(test=lambda value: toml.TEXT.test(value) and bool(Formula(value)))
+
+SAMPLES = {
+    "image": Sample(_image, toml.FILE, {"box": toml.NUMBERS, "bright": toml.BOOLEAN}),
+    "points": Sample(_points, toml.FILE_OR_POINTS, {}),
+    "formula": Sample(_formula, _FORMULA, {}),
+    "field": Sample(_field, toml.TEXT, {"file": toml.FILE}, on_mesh=True),
+    "group": Sample(_group, toml.NAME_OR_INTEGER, {}, on_mesh=True),
+}
