@@ -8,15 +8,15 @@ from mpi4py import MPI
 
 from pdemedian.cli import status
 from pdemedian.cli.grid import warn_of_solver_table
-from pdemedian.cli.output import add_output_arguments
+from pdemedian.cli.output import add_output_arguments, claim_output
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.fem.driver.run import guarded
 from pdemedian.plots.compare import draw, verdict
 from pdemedian.plots.safely import draw_safely
 from pdemedian.results.brackets import bracket
-from pdemedian.results.folder import prepare_folder
-from pdemedian.results.saved import PICTURE, SavedResult, store
+from pdemedian.results.names import PICTURE
+from pdemedian.results.saved import SavedResult, store
 from pdemedian.results.tables import write_csv
 from pdemedian.studies.compare import AGREEMENT, TOL, Comparison, compare
 from pdemedian.support.parallel import on_root
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.resolution, arguments.tol, arguments.agreement,
         )  # fmt: skip
         origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
-        on_root(comm, lambda: prepare_folder(arguments.output, overwrite=arguments.overwrite))
+        on_root(comm, lambda: claim_output(arguments, "compare.csv"))
         result = compare(task, comm, progress.say)
         return on_root(comm, lambda: _finish(result, origin, arguments))
 

@@ -5,7 +5,7 @@ import math
 import warnings
 
 from pdemedian.cli import status
-from pdemedian.cli.output import add_output_arguments
+from pdemedian.cli.output import add_output_arguments, claim_output
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.plots.safely import draw_safely
@@ -14,8 +14,8 @@ from pdemedian.reference.convex_domain import grid_domain, off_the_mesh
 from pdemedian.reference.grid_solver import MAX_ITERATIONS, TOL
 from pdemedian.reference.on_grid import grid_median
 from pdemedian.results.brackets import bracket
-from pdemedian.results.folder import prepare_folder
-from pdemedian.results.saved import PICTURE, stamped, store
+from pdemedian.results.names import PICTURE
+from pdemedian.results.saved import stamped, store
 from pdemedian.support.errors import InputWarning
 
 
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     mesh = problem.mesh.build() if problem.needs_mesh else None
     samples = off_the_mesh(problem.samples(mesh, len(box) // 2), mesh)
     inputs = problem.input_hashes()
-    prepare_folder(arguments.output, overwrite=arguments.overwrite)
+    claim_output(arguments)
 
     progress = Progress(enabled=not arguments.quiet)
     try:

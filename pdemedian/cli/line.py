@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from pdemedian.cli import status
-from pdemedian.cli.output import add_output_arguments
+from pdemedian.cli.output import add_output_arguments, claim_output
 from pdemedian.plots.safely import draw_safely
 from pdemedian.reference.line import SELECTIONS, line_median
-from pdemedian.results.folder import prepare_folder
-from pdemedian.results.saved import PICTURE, stamped, store
+from pdemedian.results.names import PICTURE
+from pdemedian.results.saved import stamped, store
 from pdemedian.results.tables import write_csv
 from pdemedian.samples.histograms import TableLayout, read_line_samples
 from pdemedian.support.arrays import Floats
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     # How the table was read is part of the answer, so --quiet does not hide it.
     print("\n".join(table.notes), file=sys.stderr)
     weights = table.weights if arguments.weights is None else arguments.weights
-    prepare_folder(arguments.output, overwrite=arguments.overwrite)
+    claim_output(arguments, "median.csv", "barycenter.csv", "distances.csv")
     found = line_median(
         table.samples, weights, selection=arguments.selection, theta=arguments.theta
     )

@@ -2,6 +2,7 @@
 
 Each subcommand is a module with `add_arguments(parser)` and `run(arguments) -> status`. Only
 the chosen one is imported, so that those which need no DOLFINx or MPI run without them.
+What a command puts on the stack `arguments.held` is released when it ends.
 """
 
 import argparse
@@ -12,10 +13,12 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any, NoReturn
 
 from pdemedian.cli import status
 from pdemedian.support.errors import InputError
+from pdemedian.support.inputs import separate_inputs
 from pdemedian.version import __version__
 
 _COMMANDS = {
@@ -83,7 +86,8 @@ def _dispatch(words: list[str]) -> int:
     arguments = parser.parse_args(words)
     if arguments.command not in _PARALLEL_COMMANDS and not is_first_rank():
         return status.CONVERGED  # under mpiexec, one rank does a serial command's work
-    return arguments.run(arguments)
+    with separate_inputs(), ExitStack() as arguments.held:
+        return arguments.run(arguments)
 
 
 def _running_world() -> Any:

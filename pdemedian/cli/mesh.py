@@ -12,7 +12,7 @@ from pdemedian.domains.shapes import SHAPE_PARAMETERS, SHAPES
 from pdemedian.domains.simplices import longest_edges, measures, position
 from pdemedian.domains.source import MeshSource
 from pdemedian.domains.writing import check_output_name, write_mesh
-from pdemedian.results.folder import atomic_file, prepare_folder
+from pdemedian.results.folder import atomic_file, prepare_folder, require_room
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import shown
 
@@ -35,24 +35,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a .geo file's parameter"
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=".msh, .vtu or .xdmf")
-    parser.add_argument("--overwrite", action="store_true", help="replace the output file")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier output")
 
 
 def run(arguments: argparse.Namespace) -> int:
     source, output = _source(arguments), arguments.output
     if output is not None:
         check_output_name(output)
-        prepare_folder(output.parent, overwrite=arguments.overwrite, protected=[output.name])
+        prepare_folder(output.parent)
+        _require_room(arguments)
     mesh = source.build()
     print(*_facts(mesh), *(f"note: {note}" for note in mesh.notes), sep="\n")
     if output is not None:
         try:
             with atomic_file(output) as partial:
                 notes = write_mesh(mesh, partial)
+                _require_room(arguments)  # the source may have named further inputs
         except OSError as error:
             raise InputError(f"{output}: cannot be written: {error.strerror}") from None
         print(*(f"note: {note}" for note in notes), f"wrote {output}", sep="\n")
     return status.CONVERGED
+
+
+def _require_room(arguments: argparse.Namespace) -> None:
+    output = arguments.output
+    require_room(output.parent, (), overwrite=arguments.overwrite, finished=output.name)
 
 
 def _source(arguments: argparse.Namespace) -> MeshSource:

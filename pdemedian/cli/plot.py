@@ -5,7 +5,8 @@ from pathlib import Path
 
 from pdemedian.cli import status
 from pdemedian.plots.result import plot
-from pdemedian.results.saved import PICTURE, load
+from pdemedian.results.names import PICTURE
+from pdemedian.results.saved import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

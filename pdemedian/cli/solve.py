@@ -1,14 +1,14 @@
 """`pdemedian solve`: a median on a mesh."""
 
 import argparse
-import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 from pdemedian.cli import status
-from pdemedian.cli.output import add_output_arguments
+from pdemedian.cli.output import add_output_arguments, claim_output
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.cli.report import describe
@@ -23,11 +23,12 @@ from pdemedian.fem.api import mesh_and_samples
 from pdemedian.fem.driver.inputs import prepare_inputs
 from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings, make_schedule
-from pdemedian.fem.result import store_mesh_result
 from pdemedian.plots.safely import draw_safely
-from pdemedian.results.folder import CHECKPOINT, SUMMARY, prepare_folder
-from pdemedian.results.saved import PICTURE, SavedResult
-from pdemedian.results.summary import read_record
+from pdemedian.results.names import CHECKPOINT, PARAVIEW, PICTURE, SUMMARY
+from pdemedian.results.ownership import is_own, require_replaceable
+from pdemedian.results.paraview import paraview_file
+from pdemedian.results.saved import SavedResult, store
+from pdemedian.results.summary import plain, read_record
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root, together
 
@@ -55,8 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
         schedule = make_schedule(options.pop("p", float("inf")), options.pop("eps", None))
         settings = Settings(**options)
         settings.check(schedule)
-        on_root(comm, lambda: _prepare(arguments))
         origin = on_root(comm, lambda: origin_of(problem))
+        overwrite = on_root(comm, lambda: _claim(arguments, origin))
 
         mesh, samples = mesh_and_samples(comm, problem.mesh.build, problem.samples)
         inputs = prepare_inputs(mesh, samples, problem.weights, settings.length_scale)
@@ -76,32 +77,30 @@ def run(arguments: argparse.Namespace) -> int:
         reason = max(comm.allgather(supervisor.reason))
         with together(comm):
             if saved is not None:
-                _store(saved, folder, overwrite=arguments.overwrite or solve.resumed)
+                store(saved, folder, overwrite=overwrite, extra_files=paraview_file(saved))
                 _announce(saved, folder, reason, draw=not arguments.no_plot)
     return status.CONVERGED if result.converged else status.NOT_CONVERGED
 
 
-def _prepare(arguments: argparse.Namespace) -> None:
-    """A result may be replaced under --resume only if its checkpoint can vouch for the problem."""
+def _claim(arguments: argparse.Namespace, origin: dict[str, Any]) -> bool:
+    """Take the output folder, and return whether a result there may be replaced."""
     folder = arguments.output
-    resuming = arguments.resume and (folder / CHECKPOINT).exists()
-    if (folder / CHECKPOINT).exists() and not (resuming or arguments.overwrite):
-        finished = (folder / SUMMARY).exists() and read_record(folder / SUMMARY).get("converged")
-        if not finished:
-            raise InputError(
-                f"{folder} holds an unfinished run: pass --resume to go on with it, "
-                "or --overwrite to start afresh"
-            )
-    prepare_folder(folder, overwrite=resuming or arguments.overwrite)
-
-
-def _store(saved: SavedResult, folder: Path, *, overwrite: bool) -> None:
-    try:
-        store_mesh_result(saved, folder, overwrite=overwrite)
-    except InputError as error:  # the disk filled up, or another job took the folder meanwhile
-        rescue = Path(tempfile.mkdtemp(prefix="pdemedian-result-"))
-        store_mesh_result(saved, rescue, overwrite=False)
-        raise InputError(f"{error}. The result is saved in {rescue} instead") from None
+    earlier = read_record(folder / SUMMARY) if is_own(folder / SUMMARY) else {}
+    has_checkpoint = (folder / CHECKPOINT).exists()
+    # A checkpoint vouches for the problem. A full disk may have left a stopped run without one.
+    was_stopped = earlier.get("status") == "interrupted" and all(
+        earlier.get(key) == value for key, value in plain(origin).items()
+    )
+    resuming = arguments.resume and (has_checkpoint or was_stopped)
+    unfinished = has_checkpoint and not earlier.get("converged")
+    claim_output(arguments, PARAVIEW, resuming=resuming or unfinished)
+    require_replaceable(folder / CHECKPOINT, "checkpoint")
+    if unfinished and not (resuming or arguments.overwrite):
+        raise InputError(
+            f"{folder} holds an unfinished run: pass --resume to go on with it, "
+            "or --overwrite to start afresh"
+        )
+    return resuming or arguments.overwrite
 
 
 def _announce(saved: SavedResult, folder: Path, stopped_by: str, *, draw: bool) -> None:

@@ -25,7 +25,7 @@ from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.methods.attempt import Step
 from pdemedian.fem.result import Result
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import together
+from pdemedian.support.parallel import broadcast, together
 
 FilePath = str | os.PathLike[str]
 
@@ -200,7 +200,7 @@ def mesh_and_samples(
         if comm.rank == 0:
             data = build()
             samples = read_samples(data, data.points.shape[1])
-    return distribute(data, comm), comm.bcast(samples) if comm.size > 1 else samples
+    return distribute(data, comm), broadcast(comm, samples)
 
 
 def _distributed(mesh: object) -> dolfinx.mesh.Mesh:

@@ -9,8 +9,8 @@ import numpy as np
 
 from pdemedian.fem.discretisation import Discretisation, lengths
 from pdemedian.fem.problem import Iterate
-from pdemedian.results.paraview import write_vtu
-from pdemedian.results.saved import PARAVIEW, SavedResult, stamped, store
+from pdemedian.results.paraview import paraview_file
+from pdemedian.results.saved import SavedResult, save, stamped
 from pdemedian.support.arrays import Floats
 from pdemedian.support.parallel import together
 
@@ -95,7 +95,7 @@ class Result:
         saved = self.gather()
         with together(self._space.comm):
             if saved is not None:
-                store_mesh_result(saved, Path(folder), overwrite=overwrite)
+                save(saved, Path(folder), overwrite=overwrite, extra_files=paraview_file(saved))
 
     def _function(
         self, space: dolfinx.fem.FunctionSpace, name: str, values: Floats
@@ -108,11 +108,6 @@ class Result:
 
     def _cell_dofs(self, function: dolfinx.fem.Function) -> Floats:
         return function.function_space.dofmap.list[: len(self._space.cells), 0]
-
-
-def store_mesh_result(saved: SavedResult, folder: Path, *, overwrite: bool) -> None:
-    extra_files = {PARAVIEW: lambda path: write_vtu(saved, path)}
-    store(saved, folder, overwrite=overwrite, extra_files=extra_files)
 
 
 def _values(function: dolfinx.fem.Function) -> Floats:

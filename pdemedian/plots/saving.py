@@ -5,6 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from pdemedian.results.folder import atomic_file
+from pdemedian.results.ownership import require_replaceable
 
 
 def literal(text: str, longest: int = 40) -> str:
@@ -16,5 +17,6 @@ def literal(text: str, longest: int = 40) -> str:
 
 
 def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
+    require_replaceable(path)
     with atomic_file(path) as partial:
         figure.savefig(partial, dpi=dpi)

@@ -5,13 +5,15 @@ of its axis, so a difference that wraps round to the previous line of cells read
 `slopes` (d, n) holds the coefficient of each forward difference, zero at those walls.
 """
 
-import numba
+from functools import partial
+
 import numpy as np
 
 from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.compiling import cached_jit
 
 # Sums may be reordered, which lets them vectorise; infinities and NaN keep their meaning.
-_kernel = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+_kernel = partial(cached_jit, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
 
 
 @_kernel

@@ -6,9 +6,10 @@ the JSON's "arrays", each with one row per node or per cell in the mesh's input 
 
 import json
 import math
+import warnings
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from pdemedian.results.folder import commit, partial_name, remove_partials
+from pdemedian.results.folder import commit, discard, partial_name, prepare_folder, remove_partials
+from pdemedian.results.locks import locked
+from pdemedian.results.ownership import CHECKPOINT_MAGIC, require_replaceable
 from pdemedian.results.summary import check_format, plain
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
@@ -25,11 +28,25 @@ from pdemedian.support.parallel import on_root, together
 
 CHECKPOINT_FORMAT = 1
 
-_MAGIC = b"pdemedian checkpoint\n"
 _NUMBER = np.dtype("<f8")
 
 # By the kind of row ("nodes" or "cells"), then by name: the rows that this rank owns.
 Arrays = Mapping[str, Mapping[str, Floats]]
+
+
+@contextmanager
+def claimed_checkpoint(comm: MPI.Intracomm, path: Path, *, may_exist: bool) -> Iterator[None]:
+    """Hold `path` for one run, and clear what a killed one left unfinished. Collective."""
+    with ExitStack() as stack:
+        with together(comm):
+            if comm.rank == 0:
+                stack.enter_context(locked(path.parent, path.name))
+                require_replaceable(path, "checkpoint")
+                if path.exists() and not may_exist:
+                    raise InputError(f"{path} holds an earlier run: resume it, or remove the file")
+                remove_partials(path.parent, [path.name])
+                prepare_folder(path.parent)
+        yield
 
 
 def write_checkpoint(
@@ -39,7 +56,10 @@ def write_checkpoint(
     arrays: Arrays,
     orders: Mapping[str, Ordering],
 ) -> None:
-    """Replace `path` only once the new file is whole and on disk. Collective."""
+    """Replace `path` only once the new file is whole and on disk. Collective.
+
+    A failure is only a warning: a full disk must not cost the run that the file was to protect.
+    """
     listed = [(rows, name, values) for rows in arrays for name, values in arrays[rows].items()]
     layout = [
         {
@@ -52,34 +72,50 @@ def write_checkpoint(
     ]
     whole = plain({"format": CHECKPOINT_FORMAT, **header, "arrays": layout})
     text = json.dumps({**whole, "checksum": _checksum_of_header(whole)})
-    preamble = comm.bcast(_MAGIC + text.encode() + b"\n")
+    preamble = comm.bcast(CHECKPOINT_MAGIC + text.encode() + b"\n")
+    partial = comm.bcast(partial_name(path))
 
-    def begin() -> Path:
-        remove_partials(path)
-        partial = partial_name(path)
-        partial.write_bytes(preamble)
-        return partial
+    def finish() -> None:
+        require_replaceable(path, "checkpoint")
+        commit(partial, path)
 
-    with _faults_named(path, "write"):
-        partial = on_root(comm, begin)
+    try:
+        on_root(comm, lambda: partial.write_bytes(preamble))
         with _opened(comm, partial, MPI.MODE_WRONLY) as file:
             for (rows, _, values), offset in zip(
                 listed, _offsets(layout, len(preamble)), strict=False
             ):
                 block = np.ascontiguousarray(orders[rows].to_block(values), dtype=_NUMBER)
                 with together(comm):
-                    file.Write_at(
-                        offset + orders[rows].block_start * _row_bytes(block.shape),
-                        [block, MPI.DOUBLE],
-                    )
-            file.Sync()
-        on_root(comm, lambda: commit(partial, path))
+                    start = offset + orders[rows].block_start * _row_bytes(block.shape)
+                    _write_block(file, start, block)
+            with together(comm):  # a network file system may report a full disk only now
+                file.Sync()
+        on_root(comm, finish)
+    except (OSError, MPI.Exception, InputError) as error:
+        on_root(comm, lambda: discard(partial))
+        message = f"{path}: the run goes on, but this checkpoint failed: {_reason(error)}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+def _write_block(file: MPI.File, start: int, block: Floats) -> None:
+    status = MPI.Status()
+    file.Write_at(start, [block, MPI.DOUBLE], status)
+    if block.size and status.Get_count(MPI.DOUBLE) != block.size:  # MPI need not call it an error
+        raise OSError("only a part of it was written")
+
+
+def _reason(error: Exception) -> str:
+    """Without the name of the partial file, so that a fault that lasts is one warning."""
+    if isinstance(error, MPI.Exception):
+        return f"{MPI.Get_error_string(error.Get_error_class()).strip()} (is the disk full?)"
+    return getattr(error, "strerror", None) or str(error)
 
 
 def read_header(path: Path) -> dict[str, Any]:
     """The JSON part, once the file's format and length are checked."""
-    with _faults_named(path, "read"), path.open("rb") as stream:
-        if stream.read(len(_MAGIC)) != _MAGIC:
+    with _faults_named(path), path.open("rb") as stream:
+        if stream.read(len(CHECKPOINT_MAGIC)) != CHECKPOINT_MAGIC:
             raise InputError(f"{path}: not a pdemedian checkpoint")
         try:
             header = json.loads(stream.readline())
@@ -99,7 +135,7 @@ def read_arrays(
 ) -> dict[str, dict[str, Floats]]:
     """The rows that this rank owns. Collective."""
     arrays: dict[str, dict[str, Floats]] = {rows: {} for rows in orders}
-    with _faults_named(path, "read"), _opened(comm, path, MPI.MODE_RDONLY) as file:
+    with _faults_named(path), _opened(comm, path, MPI.MODE_RDONLY) as file:
         for entry, offset in zip(
             header["arrays"], _offsets(header["arrays"], header["start"]), strict=False
         ):
@@ -144,12 +180,13 @@ def _opened(comm: MPI.Intracomm, path: Path, mode: int) -> Iterator[MPI.File]:
     try:
         yield file
     finally:
-        file.Close()
+        with together(comm):
+            file.Close()
 
 
 @contextmanager
-def _faults_named(path: Path, verb: str) -> Iterator[None]:
+def _faults_named(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, MPI.Exception) as error:
-        raise InputError(f"{path}: cannot {verb} the checkpoint: {error}") from None
+        raise InputError(f"{path}: cannot read the checkpoint: {error}") from None

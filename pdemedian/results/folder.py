@@ -1,21 +1,22 @@
 """Output folders: checked before the work starts, and never left half-written."""
 
-import glob
 import os
+import re
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from pdemedian.results.names import SUMMARY
+from pdemedian.results.ownership import mark, require_replaceable
 from pdemedian.support.errors import InputError
 
-SUMMARY = "summary.json"
-CHECKPOINT = "checkpoint.bin"
+_PARTIAL = re.compile(r"(?:\.partial-[0-9a-f]{8}-)+(.+)")
 
 
-def prepare_folder(folder: Path, *, overwrite: bool, protected: Iterable[str] = (SUMMARY,)) -> None:
-    """Create `folder`, prove that it is writable, and refuse it if it holds earlier work."""
+def prepare_folder(folder: Path) -> None:
+    """Create `folder`, and prove that it is writable."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder) as probe:
@@ -24,14 +25,19 @@ def prepare_folder(folder: Path, *, overwrite: bool, protected: Iterable[str] = 
     except OSError as error:
         reason = "it is a file" if folder.is_file() else error.strerror
         raise InputError(f"{folder}: cannot write to this output folder: {reason}") from None
-    if overwrite:
-        return
-    for name in protected:
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder} already holds {name} from an earlier run: "
-                "choose another folder, or pass --overwrite (overwrite=True in Python)"
-            )
+
+
+def require_room(
+    folder: Path, names: Iterable[str], *, overwrite: bool, finished: str = SUMMARY
+) -> None:
+    """Refuse to write `names` over what must be kept, or unasked where `finished` exists."""
+    for name in (finished, *names):
+        require_replaceable(folder / name)
+    if not overwrite and os.path.lexists(folder / finished):
+        raise InputError(
+            f"{folder} already holds {finished} from an earlier run: "
+            "choose another folder, or pass --overwrite (overwrite=True in Python)"
+        )
 
 
 def partial_name(path: Path) -> Path:
@@ -39,10 +45,17 @@ def partial_name(path: Path) -> Path:
     return path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
 
 
-def remove_partials(path: Path) -> None:
-    """Delete what a killed job left unfinished for `path`."""
-    for partial in path.parent.glob(f".partial-*-{glob.escape(path.name)}"):
-        partial.unlink(missing_ok=True)
+def remove_partials(folder: Path, names: Collection[str] | None = None) -> None:
+    """Delete what a killed job left unfinished in `folder`: all of it, or that for `names`."""
+    for path in folder.glob(".partial-*"):
+        if (parts := _PARTIAL.fullmatch(path.name)) and (names is None or parts[1] in names):
+            discard(path)
+
+
+def discard(partial: Path) -> None:
+    """Clean up without hiding the error that made it necessary."""
+    with suppress(OSError):
+        partial.unlink()
 
 
 def commit(partial: Path, path: Path) -> None:
@@ -58,6 +71,7 @@ def atomic_file(path: Path) -> Iterator[Path]:
     partial = partial_name(path)
     try:
         yield partial
+        mark(partial)
         commit(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        discard(partial)

@@ -5,10 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from pdemedian.results.measures import node_masses
-from pdemedian.results.saved import SavedResult
+from pdemedian.results.names import PARAVIEW
+from pdemedian.results.saved import SavedResult, Writers
 from pdemedian.support.arrays import Floats
 
 _CELL_TYPES = {2: "line", 3: "triangle", 4: "tetra"}
+
+
+def paraview_file(result: SavedResult) -> Writers:
+    return {PARAVIEW: lambda path: write_vtu(result, path)}
 
 
 def write_vtu(result: SavedResult, path: Path) -> None:

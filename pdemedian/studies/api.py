@@ -26,6 +26,7 @@ from pdemedian.studies.plan import Plan, make_plan
 from pdemedian.studies.sweep import Sweep
 from pdemedian.studies.table import is_usable
 from pdemedian.support.errors import InputError
+from pdemedian.support.inputs import note_input
 from pdemedian.support.parallel import on_root
 
 
@@ -91,6 +92,10 @@ def study(
         default_size = default_size or mesh.size
     elif not callable(mesh):
         raise InputError(f"a study cannot make meshes from {type(mesh).__name__}")
+
+    for sample in samples if isinstance(samples, Sequence) else ():
+        if isinstance(sample, str | os.PathLike):  # read only after `overwrite` has cleared
+            note_input(Path(sample))
 
     def build(group: MPI.Intracomm, size: float | None) -> tuple[dolfinx.mesh.Mesh, Any]:
         if isinstance(mesh, MeshSource):

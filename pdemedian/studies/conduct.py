@@ -1,26 +1,28 @@
 """A whole study: spreading its chains over groups of ranks or tasks, and merging the points."""
 
 import numbers
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
 from pdemedian.problems.cases import Case
-from pdemedian.results.folder import SUMMARY, prepare_folder
+from pdemedian.results.names import SUMMARY
+from pdemedian.results.study_folder import claimed_study, make_room_for_tables
 from pdemedian.results.summary import read_record
 from pdemedian.studies.errors import Exact, errors_of
-from pdemedian.studies.output import RECORD, Study, write_study
+from pdemedian.studies.output import Study, write_study
 from pdemedian.studies.plan import Plan, Point
-from pdemedian.studies.sweep import CHECKPOINTS, POINTS, Sweep
+from pdemedian.studies.sweep import Sweep
 from pdemedian.studies.table import analyse, make_row
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError
+from pdemedian.support.memory import memory_shared_by
 from pdemedian.support.parallel import on_root, together
 from pdemedian.support.text import choices, shown
 
 DEFAULT_STUDY_TOL = 1e-7
 REFERENCES = ("auto", "exact", "limit", "finest")
-VIEWS = ("study.csv", "study.tex", "convergence.png", "medians.png")
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,32 @@ def conduct(
     sweep: Sweep, plan: Plan, reference: str | float, case: Case | None, sharing: Sharing
 ) -> tuple[Study, bool]:
     """Return the study, and whether it was interrupted. Collective."""
-    comm, settings = sharing.comm, sweep.settings
-    settings.check([point.stage for point in plan.points])
+    comm, supervision = sharing.comm, sweep.supervision
+    sweep.settings.check([point.stage for point in plan.points])
     kind, references = _references(plan, reference, case)
     runs = [other for other in references.values() if isinstance(other, Point)]
     extra = [point for point in dict.fromkeys(runs) if point not in plan.points]
-    on_root(comm, lambda: _prepare(sweep, sharing))
+    claim = claimed_study(
+        sweep.folder,
+        [point.name for point in (*plan.points, *extra)],
+        task=sharing.task,
+        resume=supervision.resume,
+        overwrite=supervision.overwrite,
+    )
+    with memory_shared_by(comm), ExitStack() as stack:
+        on_root(comm, lambda: stack.enter_context(claim))
+        return _solve_and_merge(sweep, plan, extra, kind, references, sharing)
 
+
+def _solve_and_merge(
+    sweep: Sweep,
+    plan: Plan,
+    extra: list[Point],
+    kind: str,
+    references: dict[Point, Point | Exact],
+    sharing: Sharing,
+) -> tuple[Study, bool]:
+    comm, settings = sharing.comm, sweep.settings
     task, tasks = sharing.task or (1, 1)
     group = comm.rank * sharing.groups // comm.size
     workers = tasks * sharing.groups
@@ -96,7 +117,14 @@ def conduct(
         ]
         converged = all(summary["converged"] for summary in summaries.values())
         study = Study(True, converged, kind, settings.tol, rows, analyse(plan, rows, settings.tol))
-        write_study(study, sweep.folder, sweep.origin)
+        try:
+            make_room_for_tables(sweep.folder)
+            write_study(study, sweep.folder, sweep.origin)
+        except OSError as error:
+            raise InputError(
+                f"{sweep.folder}: cannot write the tables: {error.strerror}. "
+                "The points are saved, and --resume makes the tables from them"
+            ) from None
         return study
 
     return on_root(comm, merged), False
@@ -127,21 +155,3 @@ def _references(
     if plan.varies("size") and "size" not in plan.together:
         return reference, {point: Point(finest.size, point.p, point.eps) for point in plan.points}
     return reference, dict.fromkeys(plan.points, finest)
-
-
-def _prepare(sweep: Sweep, sharing: Sharing) -> None:
-    supervision, folder = sweep.supervision, sweep.folder
-    if sharing.task is not None and supervision.overwrite:
-        raise InputError("the tasks of an array share their folder, so none may overwrite it")
-    goes_on = supervision.resume or sharing.task is not None
-    earlier = (RECORD, POINTS, CHECKPOINTS)
-    if not (goes_on or supervision.overwrite) and any((folder / name).exists() for name in earlier):
-        raise InputError(
-            f"{folder} holds an earlier study: pass --resume to go on with it, "
-            "or --overwrite to start afresh"
-        )
-    prepare_folder(folder, overwrite=True)
-    if supervision.overwrite and not goes_on:
-        for name in (RECORD, *VIEWS):
-            (folder / name).unlink(missing_ok=True)
-        sweep.clear()

@@ -20,7 +20,7 @@ from pdemedian.problems.cases import Case
 from pdemedian.results.measures import cell_volumes, node_masses
 from pdemedian.results.saved import SavedResult, load
 from pdemedian.support.arrays import Floats
-from pdemedian.support.parallel import together
+from pdemedian.support.parallel import broadcast, together
 
 ERRORS = ("dispersion_error", "energy_error", "median_w1_error", "median_l1_error", "flow_error")
 
@@ -38,7 +38,8 @@ def errors_of(comm: MPI.Intracomm, folder: Path, reference: Path | Exact) -> dic
     """The errors that can be measured. Fields are compared on the reference's mesh. Collective."""
     with guarded(comm):
         errors: dict[str, Any] = {}
-        host = masses = None  # the result whose mesh is used, and the medians' masses at its nodes
+        host = None  # the result whose mesh is used
+        masses: list[Floats] = []  # of the medians, at its nodes
         with together(comm):
             if comm.rank == 0:
                 host = result = load(folder)
@@ -48,7 +49,7 @@ def errors_of(comm: MPI.Intracomm, folder: Path, reference: Path | Exact) -> dic
                 else:
                     host = load(reference)
                     errors, masses = _against_run(result, host)
-        errors, masses, eps = comm.bcast((errors, masses, host and host.summary["eps"]))
+        errors, masses, eps = broadcast(comm, (errors, masses, host and host.summary["eps"]))
         exact_median = None
         if isinstance(reference, Exact):
             case = reference.case

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from pdemedian.results.folder import atomic_file
+from pdemedian.results.names import STUDY
 from pdemedian.results.summary import to_json, versions
 from pdemedian.results.tables import write_csv
 from pdemedian.studies.errors import ERRORS
 from pdemedian.studies.table import Row, is_usable
 
 STUDY_FORMAT = 1
-RECORD = "study.json"
 
 _STEPS = {"size": ("h", "$h$"), "p": ("1/p", "$1/p$"), "eps": ("eps", r"$\varepsilon$")}
 _HEADINGS = {
@@ -52,7 +52,7 @@ def write_study(study: Study, folder: Path, origin: dict[str, Any]) -> None:
     ]
     write_csv(folder / "study.csv", list(study.rows[0]), cells)
     record = {"format": STUDY_FORMAT, **asdict(study), **origin, "versions": versions()}
-    for name, text in (("study.tex", _as_latex(study)), (RECORD, to_json(record))):
+    for name, text in (("study.tex", _as_latex(study)), (STUDY, to_json(record))):
         with atomic_file(folder / name) as partial:
             partial.write_text(text, encoding="utf-8")
 

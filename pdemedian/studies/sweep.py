@@ -1,7 +1,6 @@
 """Solving the points of a study into a folder each, skipping those that are there."""
 
 import hashlib
-import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,14 +16,12 @@ from pdemedian.fem.driver.inputs import Inputs, prepare_inputs
 from pdemedian.fem.driver.run import Run, Supervision, guarded
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.results.checkpoint import read_header
-from pdemedian.results.folder import SUMMARY
+from pdemedian.results.names import SUMMARY
+from pdemedian.results.study_folder import CHECKPOINTS, POINTS
 from pdemedian.results.summary import read_record
 from pdemedian.studies.plan import Point
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
-
-POINTS = "points"
-CHECKPOINTS = "checkpoints"
 
 # From a communicator and a size to the mesh and the samples. Collective.
 Builder = Callable[[MPI.Intracomm, float | None], tuple[dolfinx.mesh.Mesh, Sequence[Any]]]
@@ -52,10 +49,6 @@ class Sweep:
                 if chain[0].size == size and not self._solve_chain(comm, inputs, chain):
                     return False
         return True
-
-    def clear(self) -> None:
-        for name in (POINTS, CHECKPOINTS):
-            shutil.rmtree(self.folder / name, ignore_errors=True)
 
     def _solve_chain(self, comm: MPI.Intracomm, inputs: Inputs, chain: list[Point]) -> bool:
         fingerprint = inputs.fingerprint()

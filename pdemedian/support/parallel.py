@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 T = TypeVar("T")
 
@@ -34,7 +35,19 @@ def on_root(comm: MPI.Comm, function: Callable[[], T]) -> T:
     """Call `function` on rank 0 and give its value, or its error, to every rank. Collective."""
     with together(comm):
         value = function() if comm.rank == 0 else None
-    return comm.bcast(value, root=0) if comm.size > 1 else value  # type: ignore[return-value]
+    return broadcast(comm, value)  # type: ignore[return-value]
+
+
+def broadcast(comm: MPI.Comm, value: T) -> T:
+    """Give every rank the value of rank 0. Collective.
+
+    Arrays travel as buffers: `comm.bcast` copies them into one pickle, which before MPI 4 cannot
+    exceed 2 GiB.
+    """
+    if comm.size == 1:
+        return value
+    received = pkl5.Comm(comm).bcast(value)
+    return value if comm.rank == 0 else received
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.inputs import note_input
 
 FilePath = str | os.PathLike[str]
 
@@ -23,7 +24,7 @@ _MARKS = (
 
 
 def checked_file(path: FilePath) -> Path:
-    """Refuse what is missing, unreadable, empty or not a file."""
+    """Refuse what is missing, unreadable, empty or not a file. No output will replace the rest."""
     path = Path(path)
     try:
         status = path.stat()
@@ -38,6 +39,7 @@ def checked_file(path: FilePath) -> Path:
         raise InputError(f"{path}: is {'a folder, ' if path.is_dir() else ''}not a regular file")
     if status.st_size == 0:
         raise InputError(f"{path}: the file is empty")
+    note_input(path)
     return path
 
 

@@ -56,9 +56,11 @@ def test_gmsh_reads_what_is_written(tagged):
 
 
 def test_earlier_file_is_kept_unless_asked(tagged):
-    output = written(tagged.with_name("out.vtu"), "earlier")
+    output = tagged.with_name("out.vtu")
+    assert main(["mesh", "interval", "-o", str(output)]) == 0
+    earlier = output.read_text()
     assert main(["mesh", str(tagged), "-o", str(output)]) == 2
-    assert output.read_text() == "earlier"
+    assert output.read_text() == earlier
     assert main(["mesh", str(tagged), "-o", str(output), "--overwrite"]) == 0
     assert len(read_mesh(output).cells) == 2
 

@@ -21,10 +21,10 @@ from pdemedian.fem.methods.attempt import Outcome, Step, Work
 from pdemedian.fem.methods.method import State
 from pdemedian.fem.problem import Problem, Stage
 from pdemedian.fem.result import Result
-from pdemedian.results.folder import prepare_folder
+from pdemedian.results.checkpoint import claimed_checkpoint
 from pdemedian.results.summary import plain
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import all_or_abort, on_root, together
+from pdemedian.support.parallel import all_or_abort, together
 
 DEFAULT_CHECKPOINT_INTERVAL = 600.0
 
@@ -73,7 +73,7 @@ class Run:
         self._space, self._loads, self._weights = inputs.space, inputs.loads, inputs.weights
         self._started = self._saved_at = time.perf_counter()
         problem = inputs.problem()
-        self._checkpoints = self._open_checkpoints(problem)
+        self._checkpoints = self._open_checkpoints(stack, problem)
         self._solver = stack.enter_context(closing(Solver(problem, settings)))
         self.choice = self._solver.choice
         resumed = self._checkpoints.load() if self._checkpoints and supervision.resume else None
@@ -160,18 +160,13 @@ class Run:
             notes.append("the energy is the user's own: tol applies to the relative residual")
         return notes
 
-    def _open_checkpoints(self, problem: Problem) -> Checkpoints | None:
+    def _open_checkpoints(self, stack: ExitStack, problem: Problem) -> Checkpoints | None:
         supervision = self._supervision
         path = supervision.checkpoint
         if path is None:
             return None
-
-        def prepare() -> None:
-            prepare_folder(path.parent, overwrite=True)
-            if path.exists() and not (supervision.resume or supervision.overwrite):
-                raise InputError(f"{path} holds an earlier run: resume it, or remove the file")
-
-        on_root(self._space.comm, prepare)
+        may_exist = supervision.resume or supervision.overwrite
+        stack.enter_context(claimed_checkpoint(self._space.comm, path, may_exist=may_exist))
         energy = getattr(self._settings.gradient_energy, "__name__", "p-Laplace")
         return Checkpoints(path, problem, self._schedule, energy)
 

@@ -19,8 +19,10 @@ import dolfinx
 import ffcx
 import numpy as np
 import ufl
+from cffi import VerificationError
 from numpy.typing import DTypeLike
 
+from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import together
 
 
@@ -47,11 +49,22 @@ def _load_or_compile(form: ufl.Form, dtype: DTypeLike, folder: Path) -> dolfinx.
         with suppress(OSError, ImportError):
             return _compile_in(form, dtype, folder)
         shutil.rmtree(folder, ignore_errors=True)  # damaged, as by a purge of old files
+    # The cache may be full, and compute nodes may have a read-only home.
+    with suppress(OSError, VerificationError):
+        return _compile_into_cache(form, dtype, folder)
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        private = Path(tempfile.mkdtemp(prefix="partial-", dir=folder.parent))
-    except OSError:  # compute nodes may have a read-only home
-        private = Path(tempfile.mkdtemp(prefix="pdemedian-"))
+        with tempfile.TemporaryDirectory(prefix="pdemedian-", ignore_cleanup_errors=True) as spare:
+            return _compile_in(form, dtype, Path(spare))
+    except (OSError, VerificationError) as error:
+        raise InputError(
+            f"cannot compile a form in {folder.parent} or in a temporary folder (TMPDIR). "
+            f"It takes a C compiler and room in one of them: {error}"
+        ) from None
+
+
+def _compile_into_cache(form: ufl.Form, dtype: DTypeLike, folder: Path) -> dolfinx.fem.Form:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    private = Path(tempfile.mkdtemp(prefix="partial-", dir=folder.parent))
     try:
         result = _compile_in(form, dtype, private)
         with suppress(OSError):  # another job was faster

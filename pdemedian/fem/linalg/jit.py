@@ -10,6 +10,7 @@ import numba
 import numpy as np
 
 from pdemedian.support.arrays import Floats
+from pdemedian.support.compiling import cached_jit
 
 Vector = tuple[float, float, float]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -17,10 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F) -> F:
     """Compile on first use, with IEEE division, keeping the code on disk where that is possible."""
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # nowhere to write the cache
-        return numba.njit(error_model="numpy")(function)
+    return cached_jit(function, error_model="numpy")
 
 
 def inline(function: F) -> F:

@@ -1,0 +1,130 @@
+"""Telling the files that pdemedian wrote, which it may replace, from all others.
+
+Each file speaks for itself, so that it is still known after a copy, a move or a killed job.
+"""
+
+import gzip
+import json
+import os
+import re
+import struct
+import zipfile
+import zlib
+from pathlib import Path
+
+from pdemedian.results.names import FIELDS, PARAVIEW, PICTURE, STUDY, STUDY_PICTURES, SUMMARY
+from pdemedian.support.errors import InputError
+from pdemedian.support.inputs import is_input
+
+CHECKPOINT_MAGIC = b"pdemedian checkpoint\n"
+
+_MARK = b"written by pdemedian"
+_XML_MARK = b"\n<!-- " + _MARK + b" -->\n"
+
+
+def _png_chunk(kind: bytes, data: bytes = b"") -> bytes:
+    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+
+
+# By suffix: how many of the last bytes give way, and the comment that then ends the file.
+_ENDINGS = {
+    ".npz": (2, struct.pack("<H", len(_MARK)) + _MARK),
+    ".png": (12, _png_chunk(b"tEXt", b"Comment\0" + _MARK) + _png_chunk(b"IEND")),
+    ".msh": (0, b"$Comments\n" + _MARK + b"\n$EndComments\n"),
+    ".svgz": (0, gzip.compress(_XML_MARK, 0, mtime=0)),
+    **dict.fromkeys((".vtu", ".xdmf", ".svg"), (0, _XML_MARK)),
+    **dict.fromkeys((".tex", ".pdf", ".eps", ".ps", ".pgf"), (0, b"% " + _MARK + b"\n")),
+    **dict.fromkeys((".jpg", ".jpeg", ".tif", ".tiff", ".gif", ".webp"), (0, _MARK)),
+}
+
+# CSV has no comments, so a table is known by its header. A short one needs a summary beside it.
+_LONG_HEADERS = {
+    "study.csv": rb"size,.*,fenchel_gap,.*,median_w1_error,",
+    "compare.csv": rb"resolution,.*,mesh_median_on_grid,",
+}
+_SHORT_HEADERS = {
+    "median.csv": b"from,to,mass\n",
+    "barycenter.csv": b"from,to,mass\n",
+    "distances.csv": b"sample,weight,distance\n",
+}
+
+
+def mark(path: Path) -> None:
+    """End a finished file with a comment that `is_own` knows, if its format has room for one."""
+    if path.suffix.lower() in _ENDINGS:
+        dropped, ending = _ENDINGS[path.suffix.lower()]
+        with path.open("rb+") as stream:
+            stream.seek(-dropped, os.SEEK_END)
+            stream.write(ending)
+
+
+def is_own(path: Path) -> bool:
+    try:
+        if path.is_symlink() or not path.is_file():
+            return False
+        head = _head(path)
+        if head.startswith(CHECKPOINT_MAGIC) or _is_marked(path):
+            return True
+        if path.name in (SUMMARY, STUDY):
+            record = json.loads(path.read_bytes())
+            return "format" in record and "pdemedian" in record["versions"]
+        if path.name in _LONG_HEADERS:
+            return bool(re.match(_LONG_HEADERS[path.name], head))
+        if path.name in _SHORT_HEADERS:
+            return head.startswith(_SHORT_HEADERS[path.name]) and is_own(path.with_name(SUMMARY))
+        return _is_own_unmarked(path, head)
+    except (OSError, ValueError, LookupError, TypeError, RecursionError, zipfile.BadZipFile):
+        return False
+
+
+def require_replaceable(path: Path, what: str = "file") -> None:
+    """Refuse a name that an input, or anything that pdemedian did not write, has taken."""
+    if not os.path.lexists(path):
+        return
+    if is_input(path):
+        raise InputError(f"{path}: was read as an input, so it is kept: choose another output")
+    if not is_own(path):
+        raise InputError(
+            f"{path}: not a pdemedian {what}, so it is kept: move it, or choose another output"
+        )
+
+
+def remove_own(*paths: Path) -> None:
+    """Delete those that may be replaced. All are judged first, since one may vouch for another."""
+    for path in [path for path in paths if is_own(path) and not is_input(path)]:
+        path.unlink(missing_ok=True)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(4096)
+
+
+def _is_marked(path: Path) -> bool:
+    _, ending = _ENDINGS.get(path.suffix.lower(), (0, None))
+    if ending is None or path.stat().st_size < len(ending):
+        return False
+    with path.open("rb") as stream:
+        stream.seek(-len(ending), os.SEEK_END)
+        return stream.read() == ending
+
+
+def _is_own_unmarked(path: Path, head: bytes) -> bool:
+    """The first release marked nothing: its files are known by their looks and their company."""
+    if path.name == "study.tex":
+        return head.startswith(b"% Errors against the reference '")
+    if path.name == FIELDS:
+        with zipfile.ZipFile(path) as archive:
+            known = {"weights.npy", "mesh_density_on_grid.npy"}.intersection(archive.namelist())
+        return bool(known) and is_own(path.with_name(SUMMARY))
+    if path.name == PARAVIEW:
+        company, signs = FIELDS, [b'header_type="UInt64"', b"created by meshio"]
+    elif path.name == PICTURE:
+        at_130_dpi = _png_chunk(b"pHYs", struct.pack(">IIB", 5118, 5118, 1))
+        company, signs = FIELDS, [b"Software\0Matplotlib", at_130_dpi]
+    elif path.name in STUDY_PICTURES:
+        company, signs = "study.tex", [b"Software\0Matplotlib"]
+    else:
+        return False
+    beside = path.with_name(company)
+    return all(sign in head for sign in signs) and is_own(beside) and not _is_marked(beside)
