@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pdemedian.samples.formulas import Formula
     from pdemedian.samples.images import read_image
     from pdemedian.samples.kinds import Image, Points
+    from pdemedian.samples.points import read_points
     from pdemedian.studies.api import study
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "plot",
     "read_image",
     "read_mesh",
+    "read_points",
     "read_problem",
     "solve",
     "study",
@@ -51,6 +53,7 @@ _HOMES = {
     "samples.formulas": ("Formula",),
     "samples.images": ("read_image",),
     "samples.kinds": ("Image", "Points"),
+    "samples.points": ("read_points",),
     "studies.api": ("study",),
     "problems.cases": ("case",),
     "problems.files": ("read_problem",),

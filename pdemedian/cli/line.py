@@ -20,7 +20,7 @@ from pdemedian.support.arrays import Floats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", type=Path, help="a table with one histogram per row")
+    parser.add_argument("table", type=Path, help="a table with one histogram per row or column")
     add_output_arguments(parser)
     median = parser.add_argument_group("the median")
     weights = median.add_mutually_exclusive_group()
@@ -57,6 +57,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="X",
         help="spread mass evenly between these edges: all of them, or the first and last",
+    )
+    table.add_argument(
+        "--histograms", choices=("rows", "columns"), help="where each one lies; default: rows"
+    )
+    table.add_argument(
+        "--position-column", metavar="COLUMN", help="the bins' points, for histograms in columns"
     )
     table.add_argument(
         "--observations",

@@ -7,8 +7,17 @@ from pathlib import Path
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems.files import problem_from_files, read_problem
 from pdemedian.problems.spec import ProblemSpec
+from pdemedian.samples.first_row import FIRST_ROWS
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
+
+# The options of `read_sample`, and what takes their place in a problem file.
+_KEYS = {
+    "bright": "bright = true",
+    "white": "white",
+    "read_as": "image or points",
+    "first_row": "first_row",
+}
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +28,11 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
         "--weights", type=float, nargs="+", metavar="W", help="one per sample; default: equal"
     )
     parser.add_argument("--bright", action="store_true", help="bright pixels are the mass")
+    parser.add_argument(
+        "--white", type=float, metavar="VALUE", help="of a white pixel; default: the format's"
+    )
+    parser.add_argument("--read-as", choices=("image", "points"), help="what arrays and tables are")
+    parser.add_argument("--first-row", choices=FIRST_ROWS, help="what a table's first row 0,1 is")
 
 
 def problem_from_arguments(
@@ -26,16 +40,17 @@ def problem_from_arguments(
 ) -> ProblemSpec:
     """The problem, with the flags over the file's keys."""
     first, *others = arguments.inputs
+    reading = {key: getattr(arguments, key) for key in _KEYS}
     if others or first.suffix.lower() != ".toml":
         return problem_from_files(
-            arguments.inputs,
-            weights=arguments.weights,
-            bright=arguments.bright,
-            mesh_file=mesh_file,
-            size=size,
+            arguments.inputs, weights=arguments.weights, mesh_file=mesh_file, size=size, **reading
         )
-    if arguments.bright:
-        raise InputError(f"--bright is for image files: in {first}, set bright = true on a sample")
+    for key, value in reading.items():
+        if value is not None and value is not False:
+            flag = "--" + key.replace("_", "-")
+            raise InputError(
+                f"{flag} is for sample files: in {first}, set {_KEYS[key]} on a sample"
+            )
     problem = read_problem(first)
     if mesh_file is not None:
         files = {**problem.files, str(mesh_file): mesh_file}

@@ -10,11 +10,13 @@ from pdemedian.domains.files import read_mesh
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.problems import toml_tables as toml
 from pdemedian.samples.fields import field_from_other, field_sample, group_sample
+from pdemedian.samples.first_row import FIRST_ROWS
 from pdemedian.samples.formulas import Formula
 from pdemedian.samples.images import read_image
 from pdemedian.samples.kinds import Image, MeshValues, Points
 from pdemedian.samples.points import points_from_rows, read_points
 from pdemedian.support.coordinates import real_array
+from pdemedian.support.errors import InputError
 
 Measure = Points | Formula | MeshValues | Image
 
@@ -39,9 +41,13 @@ def _image(path: Path, *_: object, **options: Any) -> Image:
     return read_image(path, **options)
 
 
-def _points(value: Path | list[Any], where: str, _: object, dimension: int) -> Points:
+def _points(
+    value: Path | list[Any], where: str, _: object, dimension: int, **options: Any
+) -> Points:
     if isinstance(value, Path):
-        return read_points(value, dimension)
+        return read_points(value, dimension, **options)
+    if options:
+        raise InputError(f"{where}: first_row is for a table in a file, not for a list")
     return points_from_rows(real_array(value, f"{where}: points"), dimension, where)
 
 
@@ -61,10 +67,12 @@ def _group(name: str | int, _: str, mesh: MeshData, *__: int) -> MeshValues | Po
 
 # Parsed with the file, so that a typo is found before a mesh is built.
 _FORMULA = toml.TEXT._replace(test=lambda value: toml.TEXT.test(value) and bool(Formula(value)))
+_TABLE = {"first_row": toml.Kind('"names" or "data"', lambda value: value in FIRST_ROWS)}
+_PICTURE = {"box": toml.NUMBERS, "bright": toml.BOOLEAN, "white": toml.NUMBER}
 
 SAMPLES = {
-    "image": Sample(_image, toml.FILE, {"box": toml.NUMBERS, "bright": toml.BOOLEAN}),
-    "points": Sample(_points, toml.FILE_OR_POINTS, {}),
+    "image": Sample(_image, toml.FILE, _PICTURE | _TABLE),
+    "points": Sample(_points, toml.FILE_OR_POINTS, _TABLE),
     "formula": Sample(_formula, _FORMULA, {}),
     "field": Sample(_field, toml.TEXT, {"file": toml.FILE}, on_mesh=True),
     "group": Sample(_group, toml.NAME_OR_INTEGER, {}, on_mesh=True),

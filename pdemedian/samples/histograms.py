@@ -3,14 +3,16 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pdemedian.samples.first_row import first_row_as_header, has_index, settled
 from pdemedian.samples.kinds import Points, checked_masses
 from pdemedian.samples.line_columns import column_index, column_title, data_columns
+from pdemedian.samples.line_orientation import is_monotone, question_rows
 from pdemedian.samples.tables import Table, read_table
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import real_array
@@ -52,6 +54,12 @@ class TableLayout:
     edges: Sequence[float] | None = None
     positions: Sequence[float] | None = None
     first: int | None = None
+    histograms: str | None = None
+    position_column: str | None = None
+
+    @property
+    def in_columns(self) -> bool:
+        return "columns" in (self.observations, self.histograms) or self.position_column is not None
 
 
 @dataclass(frozen=True)
@@ -61,31 +69,37 @@ class LineSamples:
     notes: list[str]  # every choice made in reading, to tell the user
 
 
+@np.errstate(over="ignore", invalid="ignore")  # the checks for totals sum counts of any size
 def read_line_samples(path: FilePath, layout: TableLayout) -> LineSamples:
     _check_layout(layout)
     whole = read_table(path)
-    table = _without_first_row(whole) if layout.first_row in ("names", "positions") else whole
-    weighing = [] if layout.weight_column is None else [column_index(table, layout.weight_column)]
-    columns = data_columns(table, layout.columns, weighing, bins=layout.observations is None)
-    labels = np.setdiff1d(np.arange(table.cells.shape[1]), [*columns, *weighing])
+    table, index = _with_header(whole, layout)
+    given = layout.position_column if layout.in_columns else layout.weight_column
+    aside = [] if given is None else [column_index(table, given)]
+    bins_across = layout.observations is None and not layout.in_columns
+    columns = data_columns(table, layout.columns, aside + index, bins=bins_across)
+    labels = np.setdiff1d(np.arange(table.cells.shape[1]), [*columns, *aside])
+    content = "observations" if layout.observations else "bins" if bins_across else "histograms"
     notes = [
-        f"{'observations' if layout.observations else 'bins'}: {len(columns)} columns, "
+        f"{content}: {len(columns)} columns, "
         f"{column_title(table, columns[0])} to {column_title(table, columns[-1])}",
         "labels, not data: " + (", ".join(column_title(table, k) for k in labels) or "none"),
     ]
-    values = table.numbers([*columns, *weighing], allow_empty=layout.observations is not None)
-    values, weights = values[:, : len(columns)], values[:, -1] if weighing else None
-    if layout.observations == "columns":
-        values = values.T
-        names = [(table.header and table.header[k]) or f"column {k + 1}" for k in columns]
-        places = [column_title(table, k) for k in columns]
-    else:
-        names = _row_names(table, labels)
-        places = [f"line {at} ({shown(name)})" for at, name in zip(table.lines, names, strict=True)]
+    values = table.numbers([*columns, *aside], allow_empty=layout.observations is not None)
+    values, beside = values[:, : len(columns)], values[:, -1] if aside else None
+    weights, positions = (None, beside) if layout.in_columns else (beside, None)
     if layout.observations is None:
         _check_counts(table, columns, values, layout)
+        _check_orientation(table, columns, labels, values, layout)
+    if layout.in_columns:
+        values = values.T
+        names = [(table.header and table.header[k]) or f"column {k + 1}" for k in columns]
+        places, titles = [column_title(table, k) for k in columns], np.array(names)[:, None]
+    else:
+        names, titles = _row_names(table, labels), table.cells[:, labels]
+        places = [f"line {at} ({shown(name)})" for at, name in zip(table.lines, names, strict=True)]
 
-    kept, skipped = _usable(values, table.cells[:, labels], places, layout)
+    kept, skipped = _usable(values, titles, places, layout)
     notes += [f"skipped {places[row]}: {reason}" for row, reason in skipped.items()]
     if not kept:
         raise InputError(f"{table.name}: no sample has any mass")
@@ -97,38 +111,56 @@ def read_line_samples(path: FilePath, layout: TableLayout) -> LineSamples:
     if layout.observations:
         samples = [Points(values[i][~np.isnan(values[i])], name=names[i]) for i in kept]
     elif layout.edges is not None:
-        edges = _spaced(layout.edges, len(columns) + 1, "--edges")
+        edges = _spaced(layout.edges, values.shape[1] + 1, "--edges")
         notes.append(f"mass is spread evenly in each bin, from {edges[0]:g} to {edges[-1]:g}")
         samples = [Histogram(edges, values[i], names[i]) for i in kept]
     else:
-        positions, note = _positions(whole, columns, layout)
+        if layout.first_row == "positions":
+            positions = whole.numbers(columns)[0]
+            _check_increasing(positions, f"{whole.name}, line {whole.lines[0]}: the positions")
+        elif positions is not None:
+            rising = positions if positions[0] < positions[-1] else positions[::-1]
+            _check_increasing(rising, f"{table.name}: --position-column, read up or down,")
+        positions, note = _positions(positions, values.shape[1], layout)
         notes.append(note)
         samples = [Points(positions, values[i], names[i]) for i in kept]
     return LineSamples(samples, None if weights is None else weights[kept], notes)
 
 
 def _check_layout(layout: TableLayout) -> None:
-    placings = [layout.observations, layout.edges, layout.positions]
+    placings = [layout.observations, layout.edges, layout.positions, layout.position_column]
     if sum(given is not None for given in placings) + (layout.first_row == "positions") > 1:
         raise InputError(
-            "give only one of --observations, --edges, --positions and --first-row positions"
+            "give only one of --observations, --edges, --positions, --position-column "
+            "and --first-row positions"
         )
-    if layout.observations == "columns" and layout.weight_column is not None:
+    if layout.observations and layout.histograms:
+        raise InputError("give only one of --observations and --histograms")
+    if layout.in_columns and layout.weight_column is not None:
         raise InputError("--weight-column needs one sample per row: pass --weights")
+    if layout.in_columns and (layout.first_row == "positions" or layout.histograms == "rows"):
+        raise InputError(
+            "histograms in rows take --first-row positions, and those in columns --position-column"
+        )
     if layout.first is not None and layout.first < 1:
         raise InputError(f"--first must be 1 or more, not {layout.first}")
 
 
-def _without_first_row(table: Table) -> Table:
-    if table.header is not None:
-        raise InputError(
-            f"{table.name}: has a header of words above line {table.lines[0]}, "
-            "which is found without --first-row"
-        )
-    if len(table.cells) < 2:
-        raise InputError(f"{table.name}: has a header but no data")
-    header = table.cells[0].tolist()
-    return replace(table, header=header, cells=table.cells[1:], lines=table.lines[1:])
+def _with_header(table: Table, layout: TableLayout) -> tuple[Table, list[int]]:
+    """The table without a first row of names or positions, and the index column under it."""
+    if layout.first_row in ("names", "positions"):
+        if table.header is not None:
+            raise InputError(
+                f"{table.name}: has a header of words above line {table.lines[0]}, "
+                "which is found without --first-row"
+            )
+        return first_row_as_header(table), []
+    by_rows = not (layout.observations or layout.in_columns)
+    # `_check_counts` questions every rising first row of bins.
+    if table.header or layout.first_row or (by_rows and table.cells[0, 0]):
+        return table, []
+    table = settled(table, None, "pass --first-row names or --first-row sample")
+    return table, [0] * has_index(table)
 
 
 def _row_names(table: Table, labels: Ints) -> list[str]:
@@ -141,7 +173,7 @@ def _row_names(table: Table, labels: Ints) -> list[str]:
 
 def _check_counts(table: Table, columns: Ints, values: Floats, layout: TableLayout) -> None:
     rising = len(columns) > 1 and len(values) > 1 and (np.diff(values[0]) > 0).all()
-    if rising and table.header is None and layout.first_row is None:
+    if rising and table.header is None and layout.first_row is None and not layout.in_columns:
         raise InputError(
             f"{table.name}, line {table.lines[0]}: these increasing numbers may be a header or a "
             "sample: pass --first-row positions, --first-row names or --first-row sample"
@@ -152,6 +184,28 @@ def _check_counts(table: Table, columns: Ints, values: Floats, layout: TableLayo
             f"{table.place(row, columns[column])}: the count {values[row, column]:g} is negative; "
             "for raw observations pass --observations"
         )
+
+
+def _check_orientation(
+    table: Table, columns: Ints, labels: Ints, values: Floats, layout: TableLayout
+) -> None:
+    if not layout.in_columns:
+        if not (layout.histograms or layout.weight_column or layout.first_row == "positions"):
+            numeric = table.numeric_columns()
+            worded = any(not numeric[k] and any(table.text(k)) for k in labels)
+            question_rows(table, columns, values, _row_names(table, labels) if worded else None)
+    elif layout.columns is None and is_monotone(values[:, 0]):
+        raise InputError(
+            f"{table.name}: {column_title(table, columns[0])} may be positions or a histogram: "
+            "pass it as --position-column, or say which columns are data with --columns FIRST LAST"
+        )
+    else:
+        last = f"{table.name}, line {table.lines[-1]}"
+        if any(map(_TOTAL.fullmatch, table.cells[-1, labels])):
+            raise InputError(f"{last}: a row of totals would count as a bin: remove it")
+        if len(values) > 2 and np.allclose(2 * values[-1], values.sum(axis=0), rtol=1e-3, atol=0):
+            message = f"{last} looks like a row of totals, but counts as a bin"
+            warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _usable(
@@ -174,15 +228,13 @@ def _usable(
     return [row for row in range(len(values)) if row not in skipped], skipped
 
 
-def _positions(whole: Table, columns: Ints, layout: TableLayout) -> tuple[Floats, str]:
-    if layout.first_row == "positions":
-        positions = whole.numbers(columns)[0]
-        _check_increasing(positions, f"{whole.name}, line {whole.lines[0]}: the positions")
-    elif layout.positions is not None:
-        positions = _spaced(layout.positions, len(columns), "--positions")
-    else:
-        return np.arange(len(columns), dtype=float), (
-            f"each bin's mass sits at one of the points 0 to {len(columns) - 1}, so distances are "
+def _positions(positions: Floats | None, count: int, layout: TableLayout) -> tuple[Floats, str]:
+    """Those that the table holds, or else those of the options, and a note on them."""
+    if layout.positions is not None:
+        positions = _spaced(layout.positions, count, "--positions")
+    if positions is None:
+        return np.arange(count, dtype=float), (
+            f"each bin's mass sits at one of the points 0 to {count - 1}, so distances are "
             "in bins; --positions or --edges sets other places"
         )
     return positions, f"each bin's mass sits at a point, from {positions[0]:g} to {positions[-1]:g}"

@@ -7,32 +7,60 @@ from typing import Any
 
 import numpy as np
 
+from pdemedian.samples.first_row import has_index, settled
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.npy import read_npy
+from pdemedian.samples.tables import TABLE_SUFFIXES, Table, names_coordinates, read_table
 from pdemedian.support.arrays import Floats
+from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.text import FilePath, checked_file
 
 # Raster formats only: Pillow would hand PostScript to an interpreter.
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
-_TIFF_PHOTOMETRIC, _WHITE_IS_ZERO = 262, 0
+_TIFF_BITS, _TIFF_PHOTOMETRIC, _TIFF_SAMPLE_FORMAT = 258, 262, 339
+_WHITE_IS_ZERO, _UNSIGNED = 0, (1,)
+_WHITE = "--white (white = in a problem file or in Python)"
 _SETTING = "bright = true in a problem file, --bright on the command line"
 
 
 def read_image(
-    path: FilePath, *, box: Sequence[float] | None = None, bright: bool = False
+    path: FilePath,
+    *,
+    box: Sequence[float] | None = None,
+    bright: bool = False,
+    white: float | None = None,
+    first_row: str | None = None,
 ) -> Image:
-    """Read a picture, in which dark is mass unless `bright`, or a `.npy` array of masses.
+    """Read a picture, in which dark is mass unless `bright`, or a `.npy` array or table of masses.
 
-    Transparent pixels hold no mass. `bright` does not change an array.
+    Transparent pixels hold no mass. `white` is the value of a white pixel, by default the largest
+    that the format holds. Neither it nor `bright` changes an array or a table. `first_row`,
+    "names" or "data", says what a table's first row is if it reads like `0,1,2`.
     """
     path = checked_file(path)
     corners = None if box is None else tuple(box)
     if path.suffix.lower() == ".npy":
         return Image(_array_masses(path), corners, str(path))
-    lightness, opacity = _read_picture(path)
-    mass = (lightness if bright else 1 - lightness) * opacity
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return table_image(read_table(path, is_header=names_coordinates), first_row, corners)
+    values, largest, opacity, inverted = _read_picture(path)
+    if white is not None:
+        largest = positive_number(white, f"{path}: white")
+        if values.max() > largest:
+            raise InputError(f"{path}: white is {largest:g}, but a pixel is {values.max():g}")
+    # With the other setting mass is proportional to the value, whatever white is.
+    mass = (1 - values / largest if bright == inverted else values / largest) * opacity
+    unused_range = values.min() < values.max() <= largest / 4
+    if white is None and bright == inverted and unused_range and np.all(opacity == 1):
+        warnings.warn(
+            f"{path}: the values reach only {values.max():g} of {largest:g}, so every pixel holds "
+            f"mass. Give the value that holds none with {_WHITE}, or {_other_setting(bright)}",
+            InputWarning,
+            stacklevel=2,
+        )
+        return Image(mass, corners, str(path))
     if not mass.any():
         raise InputError(
             f"{path}: the sample is empty: every pixel is {'black' if bright else 'white'} or "
@@ -40,6 +68,19 @@ def read_image(
         )
     _warn_of_background(mass, path, bright)
     return Image(mass, corners, str(path))
+
+
+def table_image(table: Table, first_row: str | None, box: tuple[float, ...] | None = None) -> Image:
+    """A matrix of masses, without the labels that pandas and R put on its rows and columns."""
+    if names_coordinates(table.header or []):
+        raise InputError(f"{table.name}: its header names coordinates: it is points, not an image")
+    table = settled(table, first_row)
+    values = table.numbers(np.arange(has_index(table), table.cells.shape[1]))
+    image = Image(values, box, table.name)
+    if len(values) > 2 and (np.diff(values[:, 0]) == 1).all() and not has_index(table):
+        message = f"{table.name}: the first column counts the rows, but is read as pixels"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return image
 
 
 def _array_masses(path: Path) -> Floats:
@@ -54,8 +95,8 @@ def _array_masses(path: Path) -> Floats:
     return values
 
 
-def _read_picture(path: Path) -> tuple[Floats, Floats | float]:
-    """Lightness and opacity, both from 0 to 1, the way up that a viewer shows."""
+def _read_picture(path: Path) -> tuple[Floats, float, Floats | float, bool]:
+    """Grey values the way up that a viewer shows, their full scale, opacity, and if 0 is white."""
     import PIL.Image
     import PIL.ImageOps
 
@@ -73,15 +114,15 @@ def _read_picture(path: Path) -> tuple[Floats, Floats | float]:
                 raise InputError(
                     f"{path}: holds several frames: save one of them, or a volume as .npy"
                 )
-            inverted = getattr(picture, "tag_v2", {}).get(_TIFF_PHOTOMETRIC) == _WHITE_IS_ZERO
+            tags = dict(getattr(picture, "tag_v2", {}))
             upright = PIL.ImageOps.exif_transpose(picture)
             if upright.mode == "F" or upright.mode.startswith("I"):
-                sixteen_bits = upright.mode.startswith("I;16") or picture.format in ("PNG", "PPM")
-                return _deep_grey(upright, path, sixteen_bits, inverted)
+                return _deep_grey(upright, path, tags)
             if not upright.has_transparency_data:
-                return np.asarray(upright.convert("L")) / 255, 1.0
+                return np.asarray(upright.convert("L")), 255.0, 1.0, False
             colours = upright.convert("RGBA")
-            return np.asarray(colours.convert("L")) / 255, np.asarray(colours.getchannel("A")) / 255
+            opacity = np.asarray(colours.getchannel("A")) / 255
+            return np.asarray(colours.convert("L")), 255.0, opacity, False
     except InputError:
         raise
     except PIL.Image.DecompressionBombError:
@@ -95,10 +136,12 @@ def _read_picture(path: Path) -> tuple[Floats, Floats | float]:
 
 
 def _deep_grey(
-    picture: Any, path: Path, sixteen_bits: bool, inverted: bool
-) -> tuple[Floats, Floats | float]:
-    """Grey of more than 8 bits, which Pillow's own conversion would clip."""
-    values = np.asarray(picture).astype(float)
+    picture: Any, path: Path, tags: dict[int, Any]
+) -> tuple[Floats, float, Floats | float, bool]:
+    """Grey of more than 8 bits, which Pillow's own conversion would clip. `tags` are a TIFF's."""
+    values, bits = np.asarray(picture), tags.get(_TIFF_BITS, (16,))[0]
+    unsigned = picture.mode != "F" and tags.get(_TIFF_SAMPLE_FORMAT, _UNSIGNED) == _UNSIGNED
+    values = (values.astype(np.uint32) if unsigned else values).astype(float)  # Pillow's are signed
     bad = ~np.isfinite(values) | (values < 0)
     if bad.any():
         row, column = np.unravel_index(bad.argmax(), bad.shape)
@@ -106,9 +149,10 @@ def _deep_grey(
             f"{path}: the pixel at row {row}, column {column} is {values[row, column]:g}: "
             "values must be finite and not negative"
         )
-    lightness = values / (65535 if sixteen_bits else max(1.0, values.max()))
+    largest = 2**bits - 1 if unsigned and bits <= 16 else max(1.0, values.max())
     clear = picture.info.get("transparency")
-    return 1 - lightness if inverted else lightness, 1.0 if clear is None else values != clear
+    opacity = 1.0 if clear is None else values != clear
+    return values, largest, opacity, tags.get(_TIFF_PHOTOMETRIC) == _WHITE_IS_ZERO
 
 
 def _warn_of_background(mass: Floats, path: Path, bright: bool) -> None:

@@ -16,6 +16,7 @@ _NOT_DATA = re.compile(
     re.IGNORECASE,
 )
 _ADVICE = "say which columns are data with --columns FIRST LAST"
+_IN_COLUMNS = ", or pass --position-column 1 if each other column is a histogram"
 
 
 def column_title(table: Table, column: int) -> str:
@@ -68,7 +69,8 @@ def data_columns(
 def _refuse_doubtful_ends(table: Table, columns: Ints, bins: bool) -> None:
     def refuse(column: int, likeness: str) -> None:
         title = column_title(table, column)
-        raise InputError(f"{table.name}: {title} looks like {likeness}, not like data: {_ADVICE}")
+        advice = _ADVICE + (_IN_COLUMNS if bins and column == 0 else "")
+        raise InputError(f"{table.name}: {title} looks like {likeness}, not like data: {advice}")
 
     for column in columns if table.header else ():
         name = table.header[column] if table.header else ""

@@ -1,33 +1,39 @@
 """Point clouds from tables and `.npy` arrays."""
 
-import re
-import unicodedata
 import warnings
 
 import numpy as np
 
+from pdemedian.samples.first_row import has_index, settled
 from pdemedian.samples.kinds import Points
 from pdemedian.samples.npy import read_npy
-from pdemedian.samples.tables import Table, read_table
+from pdemedian.samples.tables import Table, column_role, names_coordinates, read_table
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.limits import MAX_TABLE_CELLS
 from pdemedian.support.text import FilePath, checked_file, nearest, shown
 
 _AXES = ("x", "y", "z")
-_WEIGHT_NAMES = ("weight", "weights", "w", "mass")
 _ROW_NAMES = ("id", "index", "name", "label", "no", "nr", "#")
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
-def read_points(path: FilePath, dimension: int) -> Points:
-    """Read the columns x, y[, z][, weight] of a table or array, for a domain in R^dimension."""
+def read_points(path: FilePath, dimension: int, *, first_row: str | None = None) -> Points:
+    """Read the columns x, y[, z][, weight] of a table or array, for a domain in R^dimension.
+
+    `first_row`, "names" or "data", says what a table's first row is if it reads like `0,1`.
+    """
     path = checked_file(path)
+    if dimension not in (1, 2, 3):
+        raise InputError(f"the dimension of points is 1, 2 or 3, not {shown(dimension)}")
     if path.suffix.lower() == ".npy":
         return points_from_rows(read_npy(path, MAX_TABLE_CELLS), dimension, str(path))
-    table = read_table(path, is_header=_names_coordinates)
+    return table_points(read_table(path, is_header=names_coordinates), dimension, first_row)
+
+
+def table_points(table: Table, dimension: int, first_row: str | None) -> Points:
+    numbered = settled(table, first_row)
     if table.header is None:
-        return _points_by_position(table, dimension)
+        return _points_by_position(numbered, dimension)
     columns = _named_columns(table, table.header, dimension)
     values = dict(zip(columns, table.numbers(list(columns.values())).T, strict=True))
     for axis in _AXES[dimension:]:
@@ -60,22 +66,11 @@ def _expected(dimension: int) -> str:
     return ", ".join(_AXES[:dimension]) + " and an optional weight"
 
 
-def _role(name: str) -> str:
-    word = unicodedata.normalize("NFKC", name[:200]).replace("\u200b", "").strip("'#% ").casefold()
-    word = _UNIT.sub("", word)
-    return "weight" if word in _WEIGHT_NAMES else word
-
-
-def _names_coordinates(row: list[str]) -> bool:
-    roles = [_role(name) for name in row if name]
-    known = sum(role in (*_AXES, "weight") for role in roles)
-    return "x" in roles and (known > 1 or len(roles) == 1)
-
-
 def _points_by_position(table: Table, dimension: int) -> Points:
     filled = table.cells != ""
+    counts = filled.shape[1] - filled[:, ::-1].argmax(axis=1)
+    filled[:, 0] &= not has_index(table)
     columns = np.flatnonzero(filled.any(axis=0))
-    counts = filled.sum(axis=1)
     if (counts != counts[0]).any():
         row = int((counts != counts[0]).argmax())
         raise InputError(
@@ -83,7 +78,7 @@ def _points_by_position(table: Table, dimension: int) -> Points:
             f"but line {table.lines[0]} has {counts[0]}"
         )
     rows = table.numbers(columns)
-    if dimension == 1 and len(columns) == 2 and table.delimiter == ",":
+    if dimension == 1 and len(columns) == 2 and table.delimiter == "," and not table.header:
         before, after = ("".join(table.text(column)) for column in columns.tolist())
         if after.isdigit() and "." not in before:
             raise InputError(
@@ -92,7 +87,8 @@ def _points_by_position(table: Table, dimension: int) -> Points:
                 "Add the header x, or x,weight"
             )
     points = points_from_rows(rows, dimension, table.name, table.lines)
-    if points.weights is not None and len(rows) > 2 and (np.diff(rows[:, 0]) == 1).all():
+    counts_rows = len(rows) > 2 and (np.diff(rows[:, 0]) == 1).all() and not has_index(table)
+    if points.weights is not None and counts_rows:
         warnings.warn(
             f"{table.name}: the first column counts the rows but is read as x, and the last as "
             "the weight; add a header to say what the columns are",
@@ -106,7 +102,7 @@ def _named_columns(table: Table, header: list[str], dimension: int) -> dict[str,
     columns: dict[str, int] = {}
     others = []
     for column, name in enumerate(header):
-        role = _role(name)
+        role = column_role(name)
         if role in columns:
             raise InputError(f"{table.name}: the header names {role} twice")
         if role in (*_AXES, "weight"):
@@ -138,7 +134,7 @@ def _question_unused(file: str, name: str) -> None:
     """A column of numbers that is left out may have been meant as the weights."""
     if name.casefold() in _ROW_NAMES:
         return
-    if nearest(_role(name), ["weight"], cutoff=0.7):
+    if nearest(column_role(name), ["weight"], cutoff=0.7):
         raise InputError(f"{file}: unknown column {shown(name)}: did you mean 'weight'?")
     warnings.warn(
         f"{file}: the column {shown(name)} is not used and all points weigh the same; "

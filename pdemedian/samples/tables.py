@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ from pdemedian.support.arrays import Floats, Ints, Mask
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.limits import MAX_TABLE_CELLS
 from pdemedian.support.text import FilePath, read_text, shown
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are data and no comments.
 _COMMENT = re.compile(
@@ -119,6 +122,19 @@ def read_table(path: FilePath, *, is_header: HeaderTest | None = None) -> Table:
     if "#" in text and not table.numeric_columns()[0]:
         _warn_of_commented_labels(text, table)
     return table
+
+
+def column_role(name: str) -> str:
+    """A column's name without its case and unit, and "weight" for each word for that."""
+    word = unicodedata.normalize("NFKC", name[:200]).replace("\u200b", "").strip("'#% ").casefold()
+    word = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", word)
+    return "weight" if word in ("weights", "w", "mass") else word
+
+
+def names_coordinates(row: list[str]) -> bool:
+    roles = [column_role(name) for name in row if name]
+    known = sum(role in ("x", "y", "z", "weight") for role in roles)
+    return "x" in roles and (known > 1 or len(roles) == 1)
 
 
 def _is_one_column(lines: Sequence[str], is_header: HeaderTest | None, path: FilePath) -> bool:

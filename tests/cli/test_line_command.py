@@ -13,6 +13,11 @@ STATIONS = (
     "512;Elm    ; ;0;1;1\r\n"
     "530;Ash    ; ;0;0;9\r\n"
 )
+# Diracs at 400, 420 and 440, or at the bins 0, 4 and 8.
+SPECTRA = "wavelength,a,b,c\n" + "".join(
+    f"{400 + 5 * i},{int(i == 0)},{int(i == 4)},{int(i == 8)}\n" for i in range(10)
+)
+SHARES = "0.5,0\n0,0.5\n0.5,0\n0,0.5\n"
 
 
 @pytest.fixture
@@ -57,6 +62,16 @@ def test_labels_and_empty_rows_are_left_out_and_reported(line, tmp_path, capsys)
         ("name,weight,a,b\nA,3,1,0\nnone,9,0,0\nB,1,0,1\n", "--weight-column weight", 0.25),
         ("A,-1,1\nB,3\nC,3,5,4\n", "--observations rows", (3 + 1) / 3),
         ("A,B,C\n-1,3,3\n1,,5\n,,4\n", "--observations columns", (3 + 1) / 3),
+        (",0,1\n0,1.5,4.5\n1,2.5,5.5\n", "--observations columns", 1.5),
+        ("0,1\n1.5,4.5\n2.5,5.5\n", "--observations columns --first-row names", 1.5),
+        ("0,1\n1.5,4.5\n2.5,5.5\n", "--observations columns --first-row sample", 7 / 6),
+        (",0,1,2\n0,1,0,0\n1,0,0,1\n", "", 1),
+        (SPECTRA, "--position-column wavelength", 40 / 3),
+        (SPECTRA, "--histograms columns --columns a c", 8 / 3),
+        (SPECTRA, "--histograms columns --columns a c --edges 0 20", 16 / 3),
+        ("x,a,b\n9,1,0\n5,0,0\n1,0,1\n", "--position-column 1", 4),
+        (SHARES, "--histograms columns", 0.5),
+        (SHARES, "--histograms rows", 0.5),
     ],
 )
 def test_layouts_give_values_worked_by_hand(line, text, options, dispersion):
@@ -93,8 +108,35 @@ def test_a_doubtful_row_of_totals_is_pointed_out(line, capsys):
         (STATIONS, "--positions 2 1 3", "increase"),
         (STATIONS, "--edges 0 1 --observations rows", "only one of"),
         (STATIONS, "--columns erly late", "did you mean 'early'"),
+        (
+            SPECTRA,
+            "",
+            "pass --position-column 1 if each column is a histogram, or --histograms rows",
+        ),
+        (SPECTRA, "--histograms columns", "'wavelength' may be positions or a histogram"),
+        (SPECTRA, "--position-column 1 --edges 0 1", "only one of"),
+        (SPECTRA, "--position-column 1 --histograms rows", "those in columns --position-column"),
+        (SPECTRA, "--position-column c --columns a b", "must be finite and increase"),
+        (SHARES, "", "the columns are normalised"),
+        ("age,a,b\nyoung,1,0\nold,0,1\nTotal,1,1\n", "--histograms columns", "row of totals"),
+        ("0,1\n1.5,4.5\n2.5,5.5\n", "--observations columns", "may number the columns"),
     ],
 )
 def test_doubtful_tables_are_refused_by_cause(line, capsys, text, options, cause):
     assert line(text, *options.split()) is None
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "sign"),
+    [
+        ("age,a,b\n0-17,1,0\n18-64,0,1\n65+,1,4\n", "named like bins"),
+        ("x,a,b\n10,1,0\n20,0,1\n40,1,1\n", "'x' looks like positions"),
+        ("3,1\n0,2\n" * 5, "10 rows without names"),
+    ],
+)
+def test_a_weak_sign_of_histograms_in_columns_is_pointed_out(line, capsys, text, sign):
+    doubted = line(text).summary["dispersion"]
+    assert sign in capsys.readouterr().err
+    assert line(text, "--histograms", "rows", "--overwrite").summary["dispersion"] == doubted
+    assert "warning" not in capsys.readouterr().err

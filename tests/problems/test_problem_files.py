@@ -121,6 +121,7 @@ def test_a_problem_is_read_without_dolfinx_or_mpi(tmp_path):
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*may be points or an image")
 def test_images_alone_span_their_own_box(data):
     toml = written(data / "p.toml", '[[samples]]\nimage = "new.npy"\n' * 2)
     for problem in (read_problem(toml), problem_from_files([data / "new.npy"] * 2)):
@@ -133,6 +134,7 @@ def test_images_alone_span_their_own_box(data):
         problem_from_files([data / "new.npy", data / "solid.npy"])
 
 
+@pytest.mark.filterwarnings("ignore:.*may be points or an image")
 def test_files_lie_over_a_mesh(data):
     paths = [data / "new.npy", data / "table.csv"]
     problem = problem_from_files(paths, weights=[1, 3], mesh_file=data / "square.msh")

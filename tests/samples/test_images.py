@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import PIL.Image
 import pytest
@@ -32,6 +34,7 @@ def saved(path, picture, **options):
         ("deep.tif", GREY.astype(np.uint16) * 257),
         ("deep.pgm", GREY.astype(np.uint16) * 257),
         ("float.tif", np.float32(GREY / 255)),
+        ("float.pfm", np.float32(GREY / 255)),
         ("float255.tif", np.float32(GREY)),
         ("alpha.png", np.dstack([0 * GREY] * 3 + [255 - GREY])),
         ("grey_alpha.png", np.dstack([0 * GREY, 255 - GREY])),
@@ -52,6 +55,28 @@ def test_tiff_whose_zero_is_white(kind, tmp_path):
     black_is_zero = b"\x06\x01\x03\0\x01\0\0\0\x01\0"
     path.write_bytes(path.read_bytes().replace(black_is_zero, black_is_zero[:-2] + b"\0\0"))
     np.testing.assert_allclose(read_image(path).values, MASS)
+
+
+@pytest.mark.parametrize(("bits", "order"), [(12, "big"), (32, "little")])
+def test_white_is_the_largest_value_of_a_tiffs_depth(bits, order, tmp_path):
+    levels = [0, 2**bits - 1, (2**bits - 1) // 5, 2**bits - 1]
+    digits = "".join(f"{level:0{bits}b}" for level in (levels if order == "big" else levels[::-1]))
+    data = int(digits, 2).to_bytes(bits // 2, order)
+    tags = {256: 2, 257: 2, 258: bits, 259: 1, 262: 1, 273: 8, 277: 1, 278: 2, 279: len(data)}
+    entries = b"".join(struct.pack("<HHII", tag, 3, 1, value) for tag, value in tags.items())
+    start, count = struct.pack("<I", 8 + len(data)), struct.pack("<H", len(tags))
+    (tmp_path / "a.tif").write_bytes(b"II*\0" + start + data + count + entries + bytes(4))
+    np.testing.assert_allclose(read_image(tmp_path / "a.tif").values, [[1, 0], [0.8, 0]])
+
+
+@pytest.mark.parametrize(("kind", "white"), [(np.uint16, 4095), (np.uint8, 5)])
+def test_a_white_below_the_formats_is_questioned_and_can_be_given(kind, white, tmp_path):
+    path = saved(tmp_path / "a.png", ((1 - MASS) * white).round().astype(kind))
+    with pytest.warns(InputWarning, match=f"reach only {white} of .*--white"):
+        read_image(path)
+    np.testing.assert_allclose(read_image(path, white=white).values, MASS)
+    with pytest.raises(InputError, match=f"white is 2, but a pixel is {white}"):
+        read_image(path, white=2)
 
 
 def test_colour_counts_by_luma(tmp_path):

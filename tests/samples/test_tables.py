@@ -39,6 +39,8 @@ DIALECTS = {
     "comments": "# made by hand\n" + CLEAN.replace("2\n", "2 # checked\n# 9,9,9\n"),
     "header in a comment": "# weight y x\n2 -1.25 0.5\n1500 0.125 3\n",
     "pandas index": ",x,y,weight\n0,0.5,-1.25,2\n1,3,0.125,1500\n",
+    "pandas index and numbers": ",0,1,2\n0,0.5,-1.25,2\n1,3,0.125,1500\n",
+    "pandas labels and numbers": ";0;1;2\na;0,5;-1,25;2\nb;3;0,125;1500\n",
     "labels": 'name,x,y,weight\n"a, b\nc",0.5,-1.25,2\nd; e,3,0.125,1500\n',
     "constant z": "x,y,z,mass\n0.5,-1.25,7,2\n3,0.125,7,1500\n",
 }
@@ -86,6 +88,38 @@ def test_what_is_left_out_is_mentioned(text, warning, tmp_path):
         points = read_points(written(tmp_path / "p.csv", text), 2)
     assert points.coordinates.tolist() == [[1, 2], [4, 3]]
     assert points.weights is None
+
+
+@pytest.mark.parametrize("delimiter", ",;\t ")
+def test_pandas_header_is_refused_until_it_is_settled(delimiter, tmp_path):
+    path = written(tmp_path / "p.csv", "0,1\n0.75,0.25\n1.0,0.5\n".replace(",", delimiter))
+    with pytest.raises(InputError, match=r"line 1: .*--first-row names or --first-row data"):
+        read_points(path, 2)
+    rows = [[0.75, 0.25], [1, 0.5]]
+    assert read_points(path, 2, first_row="names").coordinates.tolist() == rows
+    assert read_points(path, 2, first_row="data").coordinates.tolist() == [[0, 1], *rows]
+
+
+@pytest.mark.parametrize("text", ["0,1\n1,0\n", "1,2\n0.5,0.5\n", "0\n0.5\n"])
+def test_a_first_row_that_is_likelier_data_is_kept_with_a_warning(text, tmp_path):
+    with pytest.warns(InputWarning, match="may number the columns"):
+        points = read_points(written(tmp_path / "p.csv", text), 2 if "," in text else 1)
+    assert len(points.coordinates) == 2
+
+
+@pytest.mark.parametrize("text", ["0,1\n", "0.0,1.0\n0.5,0.5\n", "x,y\n0,1\n0.5,0.5\n"])
+def test_a_first_point_that_can_be_no_header_is_kept(text, tmp_path):
+    assert read_points(written(tmp_path / "p.csv", text), 2).coordinates[0].tolist() == [0, 1]
+
+
+def test_a_fault_under_pandas_header_is_placed(tmp_path):
+    with pytest.raises(InputError, match=r"line 3, column 2 \('0'\): a number is missing"):
+        read_points(written(tmp_path / "p.csv", ",0,1\n0,0.5,0.5\n1,,0.1\n"), 2)
+
+
+def test_a_point_is_not_dropped_as_names(tmp_path):
+    with pytest.raises(InputError, match=r"'0\.5,0\.5' is data"):
+        read_points(written(tmp_path / "p.csv", "0.5,0.5\n0.2,0.1\n"), 2, first_row="names")
 
 
 def test_row_counter_without_a_header_is_questioned(tmp_path):
