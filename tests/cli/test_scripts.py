@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from running import ROOT, finish, python, start, succeeded, summary_of
+from running import ROOT, finish, launcher, python, start, succeeded, summary_of
 from small_problems import write_bumps
 
 from pdemedian.cli.main import main
@@ -54,6 +54,36 @@ def test_a_job_requeues_itself_only_when_it_was_interrupted(tmp_path, options, r
     assert run.returncode == 1
     logs = [log.read_text() for log in tmp_path.glob("scontrol.log")]
     assert logs == (["requeue 7\n"] if requeued else [])
+
+
+# Stands in for the command: SLURM signals the job's shell, and then the run does as it is told.
+SIGNALLED = """
+trap "$ON_SIGNAL" USR1
+kill -USR1 $JOB_SHELL
+for _ in {1..100}; do sleep 0.1; done"""
+
+
+@pytest.mark.parametrize(
+    ("launch", "on_signal", "grace", "requeued"),
+    [
+        (" ".join(launcher(2)), "echo run it with --resume to go on; exit 1", "270", True),
+        ("env", "-", "270", True),  # still starting up, so it dies
+        ("env", "", "0", True),  # busy until the time is up
+        ("env", "echo saved in out; exit 1", "270", False),  # it ended just then, unconverged
+    ],
+)
+def test_a_signalled_task_requeues_itself_alone(tmp_path, launch, on_signal, grace, requeued):
+    job = SCRIPTS / "slurm" / "job.sbatch"
+    assert "#SBATCH --signal=B:USR1@" in job.read_text()
+    mocks = {"pdemedian": SIGNALLED, "scontrol": 'echo "$@" > scontrol.log'}
+    array = {"JOB_ID": "7", "ARRAY_JOB_ID": "7", "ARRAY_TASK_ID": "2", "ARRAY_TASK_COUNT": "2"}
+    env = {f"SLURM_{name}": value for name, value in array.items()}
+    env |= {"LAUNCH": launch, "ON_SIGNAL": on_signal, "GRACE": grace}
+    run = shell(tmp_path, "-c", 'JOB_SHELL=$$ exec bash "$0" study', job, mocks=mocks, **env)
+    assert run.returncode != 0
+    assert ("--resume to go on" in run.stdout) == ("mpiexec" in launch)
+    logs = [log.read_text() for log in tmp_path.glob("scontrol.log")]
+    assert logs == (["requeue 7_2\n"] if requeued else [])
 
 
 def test_an_array_runs_its_tasks_and_then_merges(tmp_path):
