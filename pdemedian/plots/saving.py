@@ -1,5 +1,6 @@
 """What all pictures share: plain text labels and an atomic write, with no GUI backend."""
 
+import io
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -18,5 +19,7 @@ def literal(text: str, longest: int = 40) -> str:
 
 def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
     require_replaceable(path)
+    picture = io.BytesIO()  # Matplotlib's PDF writer turns a full disk into an AttributeError
+    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=dpi)
     with atomic_file(path) as partial:
-        figure.savefig(partial, dpi=dpi)
+        partial.write_bytes(picture.getvalue())
