@@ -25,7 +25,6 @@ with locked(pathlib.Path("out")), locked(pathlib.Path("out"), "checkpoint.bin"):
 @pytest.fixture(autouse=True)
 def out(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("pdemedian.results.locks._PATIENCE_SECONDS", 0, raising=False)
     write_bumps(tmp_path, 0.5)
     return tmp_path / "out"
 
