@@ -1,3 +1,32 @@
+import importlib
+
+import pytest
+
+from pdemedian.domains import vtk_files
 from pdemedian.domains.hdf5 import import_h5py
 
-import_h5py()  # tests write HDF5 files through meshio, in a process that also loads DOLFINx
+import_h5py()  # some test modules import DOLFINx before they import pdemedian
+
+
+@pytest.fixture
+def gmsh():
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    yield gmsh
+    gmsh.finalize()
+
+
+@pytest.fixture
+def vtk_in_process(monkeypatch, tmp_path_factory):
+    """Saves starting a process for each file, which only damaged files need."""
+    from vtkmodules.vtkCommonCore import vtkOutputWindow
+
+    def run_here(worker, _, *arguments):
+        work = importlib.import_module(f"pdemedian.domains.{worker}").work
+        return work(tmp_path_factory.mktemp("worker"), *arguments)
+
+    monkeypatch.setattr(vtk_files, "run_apart", run_here)
+    yield
+    vtkOutputWindow.SetInstance(None)

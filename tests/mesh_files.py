@@ -4,6 +4,7 @@ import meshio
 import numpy as np
 
 from pdemedian.domains.simplices import measures
+from pdemedian.samples.fields import group_sample
 
 SQUARE = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
 HALVES = np.array([[0, 1, 2], [0, 2, 3]])
@@ -52,3 +53,11 @@ def with_meshio(path, points=SQUARE, cells=(("triangle", HALVES),), options=None
 def written(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def group_measure(mesh, name):
+    return total_measure(mesh, group_sample(mesh, name).values > 0)
+
+
+def centres(mesh):
+    return mesh.points[mesh.cells].mean(axis=1)

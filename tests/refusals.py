@@ -82,12 +82,6 @@ def _array(values):
     return lambda path: np.save(path, values, allow_pickle=True)
 
 
-def _two_pieces(path):
-    text = with_meshio(path, options={"binary": False}).read_text()
-    piece = text[text.index("<Piece") : text.index("</Piece>") + len("</Piece>")]
-    path.write_text(text.replace(piece, 2 * piece))
-
-
 _problem("toml syntax", "line 2", "[mesh]\nshape = square\n")
 _problem("toml decimal comma", "decimals with a point", "[mesh]\nsize = 0,5\n")
 _problem("toml curly quotes", "straight quotation marks", "[mesh]\nshape = “square”\n")
@@ -124,7 +118,7 @@ _shape("crossed polygon", "crosses", "polygon", "vertices = [[0,0], [1,1], [1,0]
 _mesh("size of a finished mesh", "finished mesh", msh22(), keys="size = 0.1")
 _mesh("unknown format", "unknown mesh format", _GEO, "bad.step")
 _mesh("program named msh", "not a gmsh mesh", _GEO)
-_mesh("old msh", "version 4 is not supported", msh22().replace("2.2 0 8", "4 0 8"))
+_mesh("old msh", "version 3 is not supported", msh22().replace("2.2 0 8", "3 0 8"))
 _mesh("truncated msh", "truncated", msh22()[:-25])
 _mesh("absurd msh count", "claims", msh22().replace("$Nodes\n4", "$Nodes\n99999999999999"))
 _mesh("undefined node", "node 9 is used but not", msh22(elements=[(2, 1, [1, 2, 9])]))
@@ -145,7 +139,6 @@ for _kind, _code, _count in (("hexahedron", 5, 8), ("prism", 6, 6)):
     _solid = dict(enumerate([*SQUARE, *(SQUARE + np.array([0, 0, 1]))], 1))
     _mesh(_kind, f"has {_kind} cells", msh22(_solid, [(_code, 1, range(1, _count + 1))]))
 _mesh("truncated vtu", "truncated", _cut(80), "bad.vtu")
-_mesh("vtu in pieces", "several pieces", _two_pieces, "bad.vtu")
 _mesh("truncated xdmf", "truncated", _cut(30, data_format="XML"), "bad.xdmf")
 _mesh("truncated text stl", "truncated", _cut(60, binary=False), "bad.stl")
 _mesh("truncated binary stl", "truncated", _cut(50, binary=True), "bad.stl")

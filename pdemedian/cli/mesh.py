@@ -107,6 +107,7 @@ def _facts(mesh: MeshData) -> list[str]:
         members = group.cells if group.cells is not None else group.corners
         name = f" {shown(group.name)}" if group.name else ""
         count = 0 if members is None else len(members)
-        label = f"{GROUP_KINDS[group.dimension]} {group.number}{name}"
+        number = "" if group.number is None else f" {group.number}"
+        label = f"{GROUP_KINDS[group.dimension]}{number}{name}"
         facts.append(("group", f"{label}: {count:,} element(s)"))
     return [f"{key:<11}{value}" for key, value in facts]

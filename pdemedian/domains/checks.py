@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pdemedian.domains.conformity import check_conformity
 from pdemedian.domains.mesh_data import Group, MeshData
-from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawMesh
+from pdemedian.domains.raw_mesh import ELEMENTS, RawMesh
 from pdemedian.domains.simplices import distinct_rows, longest_edges, measures, position
 from pdemedian.domains.subdivision import Simplices, simplices_of
 from pdemedian.support.arrays import Floats, Ints
@@ -30,8 +30,9 @@ def checked_mesh(points: ArrayLike, cells: ArrayLike, name: str = "mesh") -> Mes
     if not (np.abs(nodes) < 2**53).all() or (nodes != np.round(nodes)).any():
         raise InputError(f"{name}: cells must hold whole numbers, the indices of their nodes")
     kind = ("line", "triangle", "quad" if coordinates.shape[1:] == (2,) else "tetra")
-    block = Block(kind[nodes.shape[1] - 2], nodes.astype(np.int64))
-    return cleaned(RawMesh(coordinates, [block]), name)
+    raw = RawMesh(coordinates)
+    raw.add(kind[nodes.shape[1] - 2], nodes.astype(np.int64))
+    return cleaned(raw, name)
 
 
 def cleaned(raw: RawMesh, name: str) -> MeshData:
@@ -78,19 +79,19 @@ def _field(values: Floats) -> Floats:
 
 
 def _check_listing(raw: RawMesh, name: str) -> None:
-    for kind, nodes in raw.blocks:
+    for kind, nodes, _ in raw.blocks:
         if kind not in ELEMENTS and len(nodes):
             raise InputError(
                 f"{name}: has {kind} cells; only intervals, triangles, quadrilaterals and "
                 "tetrahedra can be used"
             )
-    if not raw.element_dimensions().any():
+    if raw.element_dimensions().max(initial=0) < 1:
         raise InputError(f"{name}: has no cells")
     if raw.points.ndim != 2 or not 1 <= raw.points.shape[1] <= 3:
         raise InputError(f"{name}: points need 1, 2 or 3 coordinates, not {raw.points.shape}")
     finite = np.isfinite(raw.points).all(axis=1)
     moderate = (np.abs(raw.points) < 1e50).all(axis=1)
-    for kind, nodes in raw.blocks:
+    for kind, nodes, _ in raw.blocks:
         outside = (nodes < 0) | (nodes >= len(raw.points))
         if outside.any():
             raise InputError(

@@ -7,18 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from pdemedian.domains.checks import cleaned
-from pdemedian.domains.geo import mesh_geo_file
+from pdemedian.domains.geo import mesh_program
+from pdemedian.domains.geo_text import named_files
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.domains.meshio_formats import MESHIO_SUFFIXES, read_with_meshio
 from pdemedian.domains.msh import parse_msh
 from pdemedian.domains.simplices import longest_edges
-from pdemedian.domains.xdmf import read_xdmf
+from pdemedian.domains.surfaces import SURFACE_SUFFIXES, read_surface
+from pdemedian.domains.vtk_files import VTK_SUFFIXES, listed_files, read_with_vtk
+from pdemedian.domains.xdmf import data_files, read_xdmf
 from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError
+from pdemedian.support.inputs import note_input
 from pdemedian.support.text import FilePath, checked_file
 
 XDMF_SUFFIXES = (".xdmf", ".xmf")
-MESH_SUFFIXES = (".msh", ".geo", *XDMF_SUFFIXES, *MESHIO_SUFFIXES)
+MESH_SUFFIXES = (".msh", ".geo", *XDMF_SUFFIXES, *VTK_SUFFIXES, *SURFACE_SUFFIXES)
 
 
 def read_mesh(
@@ -31,14 +34,26 @@ def read_mesh(
     """
     path = checked_file(path)
     check_settings(path, size, parameters)
+    for file in filter(Path.is_file, input_files(path)):
+        note_input(file)  # gmsh and VTK open theirs in another process
     suffix = path.suffix.lower()
     if suffix == ".geo":
         return _mesh_geometry(path, None if size is None else float(size), parameters or {})
     if suffix == ".msh":
         raw = parse_msh(path.read_bytes(), str(path))
+    elif suffix in SURFACE_SUFFIXES:
+        raw = read_surface(path)
     else:
-        raw = read_xdmf(path) if suffix in XDMF_SUFFIXES else read_with_meshio(path)
+        raw = read_xdmf(path) if suffix in XDMF_SUFFIXES else read_with_vtk(path)
     return cleaned(raw, str(path))
+
+
+def input_files(path: Path) -> list[Path]:
+    """`path`, and the other files that reading it opens: includes, pieces, steps or HDF5 data."""
+    suffix = path.suffix.lower()
+    if suffix in XDMF_SUFFIXES:
+        return [path, *(path.parent / file for file in data_files(path))]
+    return listed_files(path) if suffix in VTK_SUFFIXES else named_files(path)
 
 
 def check_settings(path: Path, size: float | None, parameters: Mapping[str, float] | None) -> None:
@@ -58,7 +73,7 @@ def check_settings(path: Path, size: float | None, parameters: Mapping[str, floa
 
 
 def _mesh_geometry(path: Path, size: float | None, parameters: Mapping[str, float]) -> MeshData:
-    mesh = cleaned(mesh_geo_file(path, size, parameters), str(path))
+    mesh = cleaned(mesh_program(path, size, parameters, str(path)), str(path))
     if size is None:
         return mesh
     typical = float(np.median(longest_edges(mesh.points[mesh.cells])))

@@ -1,66 +1,79 @@
-"""Meshes one `.geo` file. `geo.py` runs this as a process of its own; it imports only gmsh.
+"""Meshes one `.geo` program. `geo.py` runs this in a process of its own."""
 
-The argument is a folder with `request.json`. The answer is `mesh.msh`, or `answer.json` alone.
-"""
-
-import json
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pdemedian.domains.geo import CELLS_PER_CUBE, check_cell_count
+from pdemedian.domains.geo_text import runnable
+from pdemedian.support.arrays import Floats
+from pdemedian.support.errors import InputError
+from pdemedian.support.limits import MAX_CELLS
+
 _DELAUNAY, _HXT = 1, 10
+_TRIAL_CELLS = 50_000
+_LIBRARIES = (
+    "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libfontconfig1 libgomp1"
+)
 
 
-class _Refusal(Exception):
-    def __init__(self, **answer: Any) -> None:
-        self.answer = answer
-
-
-def _main(folder: Path) -> None:
+def work(
+    folder: Path, program: Path | str, size: float | None, parameters: dict[str, float], name: str
+) -> bytes:
+    """The mesh, as a binary MSH file."""
     try:
         import gmsh
     except (ImportError, OSError) as error:
-        answer = {"missing": str(error)}
+        raise InputError(
+            f"{name}: gmsh is needed to mesh this, but cannot be loaded ({error}). "
+            f"Run: pip install gmsh; sudo apt install {_LIBRARIES}"
+        ) from None
+    if isinstance(program, Path):
+        file = runnable(program, folder, resized=size is not None)
     else:
-        try:
-            _mesh(gmsh, json.loads((folder / "request.json").read_text()), folder / "mesh.msh")
-            answer = {}
-        except _Refusal as refusal:
-            answer = refusal.answer
-        except Exception as error:  # gmsh raises nothing more specific
-            answer = {"error": str(error)}
-    (folder / "answer.json").write_text(json.dumps(answer))
+        file = folder / "shape.geo"
+        file.write_text(program + "\n")
+    try:
+        _mesh(gmsh, file, size, parameters, name)
+        _set_options(gmsh, {"SaveAll": 1, "Binary": 1, "MshFileVersion": 4.1, "SaveParametric": 0})
+        gmsh.write(str(folder / "mesh.msh"))
+    except InputError:
+        raise
+    except Exception as error:  # gmsh raises nothing more specific
+        cause = " ".join(str(error).replace(str(file), name).split())
+        raise InputError(f"{name}: gmsh cannot mesh it: {cause}") from None
+    return (folder / "mesh.msh").read_bytes()
 
 
-def _mesh(gmsh: Any, request: dict[str, Any], output: Path) -> None:
+def _mesh(
+    gmsh: Any, file: Path, size: float | None, parameters: dict[str, float], name: str
+) -> None:
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     # HXT is several times faster than the default, and one thread makes it repeatable.
     gmsh.option.setNumber("General.NumThreads", 1)
     gmsh.option.setNumber("Mesh.Algorithm3D", _HXT)
-    for name, value in request["parameters"].items():
-        gmsh.parser.setNumber(name, [value])
-    gmsh.merge(request["file"])
-    for name, value in request["parameters"].items():
-        if list(gmsh.parser.getNumber(name)) != [value]:
-            raise _Refusal(overwritten=name)
+    for key, value in parameters.items():
+        gmsh.parser.setNumber(key, [value])
+    gmsh.merge(str(file))
+    for key, value in parameters.items():
+        if list(gmsh.parser.getNumber(key)) != [value]:
+            raise InputError(
+                f"{name}: the file overwrites the parameter {key}; "
+                f"declare it there as DefineConstant[ {key} = ... ];"
+            )
     dimension = gmsh.model.getDimension()
     if dimension < 1:
-        raise _Refusal(error="it defines no curve, surface or volume")
-
-    size = request["size"]
+        raise ValueError("it defines no curve, surface or volume")
     if size is not None:
         gmsh.model.mesh.clear()
         gmsh.model.mesh.removeConstraints()
-    if size is not None or not len(gmsh.model.mesh.getElementTypes(dimension)):
-        _check_count(gmsh, dimension, size or _own_size(gmsh), request)
-        if size is not None:
-            _set_options(gmsh, _uniform(size))
+        _set_options(gmsh, _uniform(size))
+    if not len(gmsh.model.mesh.getElementTypes(dimension)):
+        _check_count(gmsh, dimension, name)
         _generate(gmsh, dimension)
-    saving = {"SaveAll": 1, "Binary": 1, "MshFileVersion": 4.1, "SaveParametric": 0}
-    _set_options(gmsh, saving)
-    gmsh.write(str(output))
 
 
 def _uniform(size: float) -> dict[str, float]:
@@ -90,36 +103,64 @@ def _generate(gmsh: Any, dimension: int) -> None:
         gmsh.model.mesh.generate(dimension)
 
 
-def _own_size(gmsh: Any) -> float:
-    """The largest size that the file allows."""
-    size = gmsh.option.getNumber("Mesh.MeshSizeMax")
-    at_points = [s for s in gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)) if s > 0]
-    if at_points and gmsh.option.getNumber("Mesh.MeshSizeFromPoints"):
-        size = min(size, max(at_points))
-    size = max(size, gmsh.option.getNumber("Mesh.MeshSizeMin"))
-    return size * gmsh.option.getNumber("Mesh.MeshSizeFactor")
-
-
-def _check_count(gmsh: Any, dimension: int, size: float, request: dict[str, Any]) -> None:
-    """Judge by the bounding box, and if that looks too large, by a coarse mesh."""
-    if not size > 0:
-        raise _Refusal(error=f"its mesh size is {size:g}")
+def _check_count(gmsh: Any, dimension: int, name: str) -> None:
+    """Judge by the bounding box, and if that may hold too many cells, by coarse trial meshes."""
+    own = {key: gmsh.option.getNumber(f"Mesh.{key}") for key in _uniform(0)}
+    factor, least = own["MeshSizeFactor"], own["MeshSizeMin"]
+    given = [s for s in gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)) if s > 0]
+    given = given if given and own["MeshSizeFromPoints"] else [math.inf]
+    most = max(least, min(own["MeshSizeMax"], max(given)))
+    if not most * factor > 0:
+        raise ValueError(f"its mesh size is {most * factor:g}")
+    varies = len(gmsh.model.mesh.field.list()) or own["MeshSizeFromCurvature"]
+    finest = factor * max(least, 0 if varies else min(most, *given))
     box = gmsh.model.getBoundingBox(-1, -1)
     diagonal = math.dist(box[:3], box[3:])
-    per_cube = request["cells_per_cube"][dimension - 1]
-    if diagonal / size < (request["most_cells"] / per_cube / 10) ** (1 / dimension):
+    if finest * (MAX_CELLS / CELLS_PER_CUBE[dimension - 1] / 10) ** (1 / dimension) > diagonal:
         return
-    coarse = _uniform(diagonal / 30)
-    own = {name: gmsh.option.getNumber(f"Mesh.{name}") for name in coarse}
-    _set_options(gmsh, coarse)
-    _generate(gmsh, dimension)
-    blocks = gmsh.model.mesh.getElements(dimension)[1]
-    measure = sum(abs(gmsh.model.mesh.getElementQualities(tags, "volume")).sum() for tags in blocks)
-    if measure * per_cube > request["most_cells"] * size**dimension:
-        raise _Refusal(measure=float(measure), dimension=dimension, size=size)
-    gmsh.model.mesh.clear()
+    for floor in diagonal / 30 / 3.0 ** np.arange(12):
+        bounds = {"MeshSizeMin": floor, "MeshSizeMax": diagonal / 30, "MeshSizeFactor": 1}
+        _set_options(gmsh, bounds)
+        foreseen = doubt = 0.0
+        for d, measures, asked in _trial(gmsh, dimension):
+            # The largest size near a cell, lest one fine point be taken for a fine region.
+            sizes = (factor * asked.clip(least, most)).clip(1e-30 * diagonal)
+            mean = np.average(sizes.max(axis=1) ** -d, weights=measures) ** (-1 / d)
+            check_cell_count(measures.sum(), d, mean, name)
+            finer = asked.min(axis=1).clip(floor / 3, diagonal / 30)
+            foreseen = CELLS_PER_CUBE[d - 1] * (measures / finer**d).sum()
+            doubt += CELLS_PER_CUBE[d - 1] * (measures / sizes.min(axis=1) ** d).sum()
+        if doubt <= MAX_CELLS or foreseen > _TRIAL_CELLS:
+            break
     _set_options(gmsh, own)
 
 
-if __name__ == "__main__":
-    _main(Path(sys.argv[1]))
+def _trial(gmsh: Any, dimension: int) -> list[tuple[int, Floats, Floats]]:
+    """By dimension: each cell's measure, and the sizes asked for at its corners.
+
+    gmsh shows what its size fields give only to a callback, while it meshes.
+    """
+    from scipy.spatial import KDTree
+
+    mesh, calls = gmsh.model.mesh, []
+
+    def record(_: int, __: int, x: float, y: float, z: float, size: float) -> float:
+        calls.append((x, y, z, size))
+        return size
+
+    mesh.setSizeCallback(record)
+    _generate(gmsh, dimension)
+    mesh.removeSizeCallback()
+    seen = np.array(calls or [(0, 0, 0, math.inf)])
+    tags, points, _ = mesh.getNodes()
+    asked = np.zeros(int(tags.max()) + 1)
+    asked[tags] = seen[KDTree(seen[:, :3]).query(points.reshape(-1, 3))[1], 3]
+    found = []
+    for d in range(1, dimension + 1):
+        blocks = list(zip(*mesh.getElements(d)[1:], strict=True))
+        measures = [np.abs(mesh.getElementQualities(cells, "volume")) for cells, _ in blocks]
+        sizes = [asked[nodes.reshape(len(cells), -1)[:, : d + 1]] for cells, nodes in blocks]
+        if blocks:
+            found.append((d, np.concatenate(measures), np.concatenate(sizes)))
+    mesh.clear()
+    return found

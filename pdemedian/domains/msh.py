@@ -1,4 +1,4 @@
-"""gmsh's `.msh` files, versions 2.2 and 4.1, text and binary.
+"""gmsh's `.msh` files, versions 2.2, 4.0 and 4.1, text and binary.
 
 Neither library reads them faithfully enough. meshio ignores the tags of field values and fails
 on partly tagged meshes; gmsh merges the groups of 2.2 elements that share an entity.
@@ -14,8 +14,8 @@ from pdemedian.domains import msh_elements
 from pdemedian.domains.mesh_data import GROUP_KINDS
 from pdemedian.domains.msh_elements import Elements, Entity
 from pdemedian.domains.msh_sections import Numbers, sections
-from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawGroup, RawMesh, named_steps
-from pdemedian.domains.records import DamagedError
+from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawGroup, RawMesh, Steps
+from pdemedian.domains.records import DamagedError, check_limit, refusing
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import decode, marked_encoding
@@ -27,21 +27,22 @@ def parse_msh(data: bytes, name: str) -> RawMesh:
     if marked_encoding(data):
         data = decode(data, name).encode()
     if not re.match(rb"\s*\$(MeshFormat|Comments)", data):
-        raise InputError(f"{name}: not a gmsh mesh of version 2.2 or 4.1: $MeshFormat is missing")
+        hint = ". meshio writes ANSYS under this ending unless file_format is 'gmsh'"
+        raise InputError(
+            f"{name}: not a gmsh mesh of version 2 or 4: $MeshFormat is missing"
+            + (hint if data.startswith(b"(") else "")
+        )
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
     content = _Content(name)
-    place = ""
-    try:
+    with refusing(name):
         for title, body in sections(data):
-            place = f" in ${title}"
-            content.add(title, body)
-            place = ""
+            try:
+                content.add(title, body)
+            except Exception as error:
+                error.add_note(f" in ${title}")
+                raise
         return content.mesh()
-    except InputError:
-        raise
-    except (ValueError, IndexError, OverflowError) as error:
-        raise InputError(f"{name}: truncated or damaged{place}: {error}") from None
 
 
 class _Content:
@@ -49,7 +50,7 @@ class _Content:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._modern, self._binary, self._order, self._size_bytes = True, False, "<", 8
+        self._version, self._binary, self._order, self._size_bytes = 4.1, False, "<", 8
         self._names: dict[Entity, str] = {}
         self._entities: dict[Entity, list[int]] = {}
         self._partitioned = False
@@ -65,14 +66,18 @@ class _Content:
         elif title == "PhysicalNames":
             for dimension, tag, label in _PHYSICAL_NAME.findall(decode(body, self._name)):
                 self._names[int(dimension), int(tag)] = label
-        elif title in ("Entities", "PartitionedEntities") and self._modern:
+        elif title in ("Entities", "PartitionedEntities") and self._version >= 4:
             self._partitioned = title != "Entities"
-            numbers = self._numbers(body)
-            self._entities |= msh_elements.entity_groups(numbers, partitioned=self._partitioned)
-        elif title == "Nodes":
-            self._read_nodes(body)
+            self._entities |= msh_elements.entity_groups(
+                self._numbers(body), partitioned=self._partitioned, early=self._version == 4
+            )
+        elif title in ("Nodes", "ParametricNodes"):
+            self._nodes.append(self._read_nodes(body, parametric=title != "Nodes"))
         elif title == "Elements":
-            self._read_elements(body)
+            start = sum(len(block.places) for block in self._elements)
+            self._elements += [
+                e._replace(places=start + e.places) for e in self._read_elements(body)
+            ]
         elif title in ("NodeData", "ElementData"):
             self._read_field(title, body)
         elif title == "ElementNodeData":
@@ -86,32 +91,35 @@ class _Content:
     def _read_format(self, body: bytes) -> None:
         line, _, one = body.lstrip().partition(b"\n")
         version, binary, size_bytes = map(float, line.split())
-        if not (2 <= version < 3 or version == 4.1) or size_bytes not in (4, 8):
+        if not (2 <= version < 3 or version in (4, 4.1)) or size_bytes not in (4, 8):
             raise InputError(
                 f"{self._name}: MSH version {version:g} is not supported: "
                 "save it from gmsh as version 4.1 or 2.2"
             )
-        self._modern, self._binary, self._size_bytes = version > 4, binary == 1, int(size_bytes)
+        self._version, self._binary, self._size_bytes = version, binary == 1, int(size_bytes)
         self._order = ">" if one.startswith(b"\0\0\0\1") else "<"
 
-    def _read_nodes(self, body: bytes) -> None:
-        if self._modern:
-            self._nodes.append(msh_elements.nodes_41(self._numbers(body)))
-            return
+    def _read_nodes(self, body: bytes, *, parametric: bool) -> tuple[Ints, Floats]:
+        if self._version >= 4:
+            return msh_elements.nodes_4(self._numbers(body), early=self._version == 4)
         count, _, rest = body.lstrip().partition(b"\n")
+        check_limit(int(count), "nodes")
+        if parametric:
+            order = self._order if self._binary else None
+            return msh_elements.parametric_nodes_22(rest, int(count), order)
         numbers = self._numbers(rest)
-        self._nodes.append(numbers.tagged_rows(int(count), 3))
+        nodes = numbers.tagged_rows(int(count), 3)
         numbers.finish()
+        return nodes
 
-    def _read_elements(self, body: bytes) -> None:
-        if self._modern:
-            self._elements += msh_elements.elements_41(self._numbers(body))
-            return
+    def _read_elements(self, body: bytes) -> list[Elements]:
+        if self._version >= 4:
+            return msh_elements.elements_4(self._numbers(body), early=self._version == 4)
         count, _, rest = body.lstrip().partition(b"\n")
+        check_limit(int(count))
         if self._binary:
-            self._elements += msh_elements.binary_elements_22(rest, int(count), self._order)
-        else:
-            self._elements += msh_elements.text_elements_22(rest, int(count))
+            return msh_elements.binary_elements_22(rest, int(count), self._order)
+        return msh_elements.text_elements_22(rest, int(count))
 
     def _read_field(self, title: str, body: bytes) -> None:
         stream = io.BytesIO(body)
@@ -124,7 +132,10 @@ class _Content:
         if not 0 < width <= len(body):
             raise DamagedError(f"a field cannot have {width} components")
         label = decode(words[0], self._name).strip().strip('"') if words else ""
-        numbers = self._numbers(stream.read())
+        rows = stream.read()
+        if not self._binary:  # with NumPy 2, meshio writes np.float64(0.5)
+            rows = re.sub(rb"np\.\w+\((\S+)\)", rb"\1", rows)
+        numbers = self._numbers(rows)
         steps = self._fields.setdefault((title, label or "unnamed"), {})
         steps.setdefault(step, []).append(numbers.tagged_rows(count, width))
         numbers.finish()
@@ -134,16 +145,19 @@ class _Content:
             raise DamagedError(f"it has no {'elements' if self._nodes else 'nodes'}")
         node_tags, points = (np.concatenate(part) for part in zip(*self._nodes, strict=True))
         nodes = _Tags(node_tags, "node")
-        raw = RawMesh(points, [Block(e.kind, nodes.find(e.nodes)) for e in self._elements])
-        raw.node_fields = self._placed_fields("NodeData", nodes)
+        blocks = [Block(e.kind, nodes.find(e.nodes), e.places) for e in self._elements]
+        raw = RawMesh(points, blocks, count=sum(len(block.places) for block in blocks))
+        on_elements = {}
         if any(title == "ElementData" for title, _ in self._fields):
-            elements = _Tags(np.concatenate([e.tags for e in self._elements]), "element")
-            raw.element_fields = self._placed_fields("ElementData", elements)
+            tags = np.concatenate([e.tags for e in self._elements])
+            order = np.argsort(np.concatenate([e.places for e in self._elements]))
+            on_elements = self._placed_fields("ElementData", _Tags(tags[order], "element"))
+        raw.set_fields(self._placed_fields("NodeData", nodes), on_elements)
         raw.groups = self._groups()
         raw.notes = list(dict.fromkeys(self._notes)) + self._unmeshed_regions()
         return raw
 
-    def _placed_fields(self, section: str, tags: "_Tags") -> dict[str, Floats]:
+    def _placed_fields(self, section: str, tags: "_Tags") -> Steps:
         series = defaultdict(list)
         for (title, label), steps in self._fields.items():
             for _, parts in sorted(steps.items()) if title == section else ():
@@ -155,15 +169,12 @@ class _Content:
                         values = np.full((tags.count, rows.shape[1]), np.nan)
                         series[label].append(values)
                     values[places] = rows
-        return named_steps(series)
+        return series
 
     def _groups(self) -> list[RawGroup]:
         members = defaultdict(list)
-        start = 0
         for block in self._elements:
-            dimension = ELEMENTS.get(block.kind, (3,))[0]
-            elements = np.arange(start, start + len(block.tags))
-            start += len(block.tags)
+            dimension, elements = ELEMENTS.get(block.kind, (3,))[0], block.places
             if block.entity is not None:
                 for tag in self._entities.get(block.entity, []):
                     members[dimension, tag].append(elements)

@@ -60,7 +60,7 @@ def make_mesh(
         count = math.ceil(rounded(1 / unit_size))
         cells = np.arange(count)[:, None] + [0, 1]
         return checked_mesh(np.linspace(region.lower, region.upper, count + 1), cells, shape)
-    raw = mesh_program(region.program(), unit_size, shape)
+    raw = mesh_program(region.program(), unit_size, {}, shape)
     kind = "triangle" if region.dimension == 2 else "tetra"
     cells = np.concatenate([block.nodes for block in raw.blocks if block.kind == kind])
     return checked_mesh(region.from_unit(raw.points[:, : len(region.lower)]), cells, shape)

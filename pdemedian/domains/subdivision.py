@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdemedian.domains.raw_mesh import ELEMENTS, RawMesh
+from pdemedian.domains.records import check_limit, refusing
 from pdemedian.domains.simplices import distinct_rows, in_space, position
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
@@ -37,22 +38,24 @@ class Simplices:
 
 
 def simplices_of(raw: RawMesh, dimension: int, name: str) -> Simplices:
-    starts = np.cumsum([0] + [len(block.nodes) for block in raw.blocks])
-    first_listing = np.full(starts[-1], -1)
+    first_listing = np.full(raw.count, -1)
     inner = np.zeros(len(raw.points), dtype=bool)
     simplices, origins = [np.empty((0, dimension + 1), dtype=np.int64)], [np.empty(0, dtype=int)]
     notes = []
     for kind, (own_dimension, corners) in ELEMENTS.items():
-        chosen = [k for k, block in enumerate(raw.blocks) if block.kind == kind]
+        chosen = [block for block in raw.blocks if block.kind == kind]
         if own_dimension != dimension or not chosen:
             continue
-        for k in chosen:
-            inner[raw.blocks[k].nodes[:, corners:]] = True
-        nodes = np.concatenate([raw.blocks[k].nodes[:, :corners] for k in chosen])
-        elements = np.concatenate([np.arange(starts[k], starts[k + 1]) for k in chosen])
+        for block in chosen:
+            inner[block.nodes[:, corners:]] = True
+        elements = np.concatenate([block.places for block in chosen])
+        nodes = np.concatenate([block.nodes[:, :corners] for block in chosen])
+        nodes, elements = nodes[np.argsort(elements, kind="stable")], np.sort(elements)
         kept, place = distinct_rows(np.sort(nodes, axis=1))
         first_listing[elements] = elements[kept][place]
         nodes, origin = nodes[kept].astype(np.int64), elements[kept]
+        with refusing(name):
+            check_limit(sum(map(len, simplices)) + len(nodes) * (1 + (kind == "quad")))
         if kind == "quad" and len(nodes):
             notes.append(f"{len(nodes):,} quadrilateral(s) were split into triangles")
             nodes, quads = _split_quadrilaterals(raw.points, nodes, name)

@@ -66,6 +66,22 @@ def test_earlier_file_is_kept_unless_asked(tagged):
 
 
 @pytest.mark.parametrize(
+    ("source", "text", "part"),
+    [
+        ("a.geo", 'Merge "part.msh";\n', "part.msh"),
+        ("a.pvd", '<VTKFile><DataSet file="part.vtu"/></VTKFile>', "part.vtu"),
+    ],
+)
+def test_file_that_the_source_names_is_not_replaced(source, text, part, tagged, capsys):
+    source, part = written(tagged.with_name(source), text), tagged.with_name(part)
+    assert main(["mesh", str(tagged), "-o", str(part)]) == 0
+    before = part.stat().st_ino
+    assert main(["mesh", str(source), "-o", str(part), "--overwrite"]) == 2
+    assert "input" in capsys.readouterr().err
+    assert part.stat().st_ino == before
+
+
+@pytest.mark.parametrize(
     ("words", "expected"),
     [
         ("sqare", "did you mean 'square'"),

@@ -1,10 +1,11 @@
 """Seeded damage to valid inputs: each is either read, or refused with an InputError."""
 
 import random
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from mesh_files import FACES, TETRAHEDRON, msh22, msh_field, with_meshio, written
+from mesh_files import FACES, SQUARE, TETRAHEDRON, msh22, msh_field, with_meshio, written
 
 from pdemedian.domains.files import read_mesh
 from pdemedian.domains.writing import write_mesh
@@ -46,9 +47,9 @@ def damaged(data, rng):
     return data
 
 
-def survives(originals, read):
+def survives(originals, read, rounds=ROUNDS):
     rng, refused = random.Random(0), 0
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         data = damaged(rng.choice(originals), rng)
         try:
             read(data)
@@ -56,7 +57,7 @@ def survives(originals, read):
             refused += 1
         except Exception as error:
             pytest.fail(f"{error!r} for {data[:2000]!r}")
-    assert 0 < refused < ROUNDS
+    assert 0 < refused < rounds
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
@@ -103,3 +104,60 @@ def test_meshes(suffix, tmp_path):
         assert np.isfinite(read_mesh(written(path, data)).points).all()
 
     survives(originals, read)
+
+
+@pytest.fixture(
+    params=[
+        *((".msh", mode) for mode in [(2.2, 0, 1), (2.2, 1, 1), (4.0, 0, 0), (4.1, 0, 1)]),
+        *((suffix, {"binary": binary}) for suffix in (".ply", ".stl") for binary in (True, False)),
+        (".xdmf", {"data_format": "XML"}),
+        (".off", {}),
+    ],
+    ids=str,
+)
+def whole_file(request, gmsh, tmp_path, vtk_in_process):
+    suffix, mode = request.param
+    path = tmp_path / f"a{suffix}"
+    if suffix != ".msh":
+        cells = [("triangle", [[1, 4, 2]]), ("quad", [[0, 1, 2, 3]]), ("triangle", [[3, 2, 5]])]
+        points = np.array([*SQUARE, [2, 0.5, 0], [0.5, 2, 0]])
+        return with_meshio(path, points, cells[:: 2 - (suffix in (".ply", ".xdmf"))], mode)
+    gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.mesh.setSize(gmsh.model.getEntities(0), 0.9)
+    gmsh.model.mesh.generate(2)
+    for option, value in zip(("MshFileVersion", "Binary", "SaveParametric"), mode, strict=True):
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    gmsh.write(str(path))
+    return path
+
+
+def test_cut_file_is_refused_or_gives_the_whole_mesh(whole_file):
+    data, whole = whole_file.read_bytes(), read_mesh(whole_file)
+    for end in [*random.Random(0).sample(range(len(data)), 60), *range(len(data) - 30, len(data))]:
+        with suppress(InputError):
+            mesh = read_mesh(written(whole_file, data[:end]))
+            np.testing.assert_array_equal(mesh.points[mesh.cells], whole.points[whole.cells])
+
+
+def test_changed_file_is_refused_or_gives_a_mesh(whole_file):
+    def read(data):
+        assert np.isfinite(read_mesh(written(whole_file, data)).points).all()
+
+    survives([whole_file.read_bytes()], read, rounds=120)
+
+
+def test_changed_obj_file(tmp_path, vtk_in_process):
+    def read(data):
+        assert np.isfinite(read_mesh(written(tmp_path / "a.obj", data)).points).all()
+
+    text = b"o a\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nvt 0 0\ng b\nf 1/1 2/1 3/1\nf -4 -2 -1\n"
+    survives([text], read, rounds=120)
+
+
+def test_crash_of_vtk_is_a_refusal(tmp_path, monkeypatch):
+    path = with_meshio(tmp_path / "a.vtu")
+    written(tmp_path / "vtkmodules.py", "import os; os.abort()")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(InputError, match="VTK stopped with status -6"):
+        read_mesh(path)

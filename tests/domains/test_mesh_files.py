@@ -1,6 +1,7 @@
 import pickle
 
 import h5py
+import meshio
 import numpy as np
 import pytest
 from mesh_files import (
@@ -9,6 +10,7 @@ from mesh_files import (
     SQUARE,
     TETRAHEDRON,
     grid,
+    group_measure,
     msh22,
     msh_field,
     total_measure,
@@ -21,21 +23,10 @@ from pdemedian.domains.files import read_mesh
 from pdemedian.samples.fields import field_from_other, field_sample, group_sample
 from pdemedian.support.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("error::pdemedian.support.errors.InputWarning")
-
-
-@pytest.fixture
-def gmsh():
-    import gmsh
-
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh
-    gmsh.finalize()
-
-
-def group_measure(mesh, name):
-    return total_measure(mesh, group_sample(mesh, name).values > 0)
+pytestmark = [
+    pytest.mark.filterwarnings("error::pdemedian.support.errors.InputWarning"),
+    pytest.mark.usefixtures("vtk_in_process"),
+]
 
 
 def two_squares(gmsh):
@@ -90,6 +81,70 @@ def test_groups_on_only_some_surfaces(gmsh, option, tmp_path):
         assert "1 surface(s) of the geometry have no cells" in mesh.notes[0]
 
 
+@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 1)])
+@pytest.mark.parametrize("parametric", [0, 1])
+def test_parametric_nodes_and_version_4_0(gmsh, version, binary, parametric, tmp_path):
+    gmsh.model.occ.addBox(0, 0, 0, 1, 2, 3)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(3, [1], 4, "solid")
+    gmsh.model.addPhysicalGroup(2, [1], 5, "wall")
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.5)
+    gmsh.model.mesh.generate(3)
+    gmsh.write(str(tmp_path / "plain.msh"))
+    gmsh.option.setNumber("Mesh.MshFileVersion", version)
+    gmsh.option.setNumber("Mesh.Binary", binary)
+    gmsh.option.setNumber("Mesh.SaveParametric", parametric)
+    gmsh.write(str(tmp_path / "a.msh"))
+    mesh, plain = read_mesh(tmp_path / "a.msh"), read_mesh(tmp_path / "plain.msh")
+    np.testing.assert_allclose(mesh.points[mesh.cells], plain.points[plain.cells], atol=1e-15)
+    assert group_measure(mesh, "solid") == pytest.approx(6)
+    assert group_sample(mesh, "wall").weights.sum() == pytest.approx(6)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_version_4_0_from_meshio(binary, tmp_path):
+    content = meshio.Mesh(SQUARE, [("triangle", np.int32(HALVES))])
+    meshio.gmsh.write(tmp_path / "a.msh", content, fmt_version="4.0", binary=binary)
+    np.testing.assert_array_equal(read_mesh(tmp_path / "a.msh").cells, HALVES)
+
+
+@pytest.mark.parametrize("form", ["XML", "HDF"])
+def test_time_series_from_meshio(form, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # where meshio puts the HDF5 file
+    with meshio.xdmf.TimeSeriesWriter("a.xdmf", data_format=form) as writer:
+        writer.write_points_cells(SQUARE[:, :2], [("triangle", HALVES)])
+        for step in range(2):
+            tags = {"fixed": [np.array([1, 2])], "moving": [np.roll([3, 4], step)]}
+            writer.write_data(step, point_data={"u": SQUARE[:, step]}, cell_data=tags)
+    mesh = read_mesh("a.xdmf")
+    assert [field_sample(mesh, f"u[{k}]").values.tolist() for k in (0, 1)] == mesh.points.T.tolist()
+    assert group_sample(mesh, 2).values.tolist() == [0, 1]
+    assert group_sample(mesh, "moving[1]=4").values.tolist() == [1, 0]
+    with pytest.raises(InputError, match="ambiguous"):
+        group_sample(mesh, 4)
+
+
+@pytest.mark.parametrize("file", ["a.vtu", "a.vtk", "a.xdmf", "a.ply", "a.obj", "a.msh"])
+def test_alternating_kinds_keep_the_order_of_the_file(file, tmp_path):
+    points, cells = grid(3)
+    listed = [("triangle", cells[:2]), ("quad", [[1, 2, 6, 5]]), ("triangle", cells[4:])]
+    options = {"file_format": "gmsh22"} if file == "a.msh" else {}
+    mesh = read_mesh(
+        with_meshio(tmp_path / file, np.pad(points, [(0, 0), (0, 1)]), listed, options)
+    )
+    np.testing.assert_array_equal(mesh.cells, cells)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(("file", "form"), [("a.vtk", "vtk"), ("a.msh", "gmsh22")])
+def test_small_integers_from_meshio(file, form, binary, tmp_path):
+    fields = {kind: np.arange(4, dtype=kind) for kind in ("i1", "u1", "i2", "u2", "i4", "u4")}
+    fields = fields if form == "vtk" else {"f": np.arange(4.0)}
+    options = {"file_format": form, "binary": binary}
+    mesh = read_mesh(with_meshio(tmp_path / file, options=options, point_data=dict(fields)))
+    assert [mesh.node_fields[kind].tolist() for kind in fields] == [[0, 1, 2, 3]] * len(fields)
+
+
 def test_gmsh_session_of_the_user_is_left_alone(gmsh, tmp_path):
     two_squares(gmsh)
     before = gmsh.model.list(), len(gmsh.model.mesh.getNodes()[0])
@@ -138,6 +193,7 @@ def test_lower_groups_are_uniform_measures(tmp_path):
         ("a.vtu", {"binary": True}),
         ("a.vtu", {"binary": False}),
         ("a.vtk", {}),
+        ("a.xdmf", {"data_format": "Binary"}),
         ("a.xdmf", {"data_format": "XML"}),
         ("a.xdmf", {"data_format": "HDF"}),
     ],
