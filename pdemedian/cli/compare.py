@@ -49,7 +49,6 @@ def run(arguments: argparse.Namespace) -> int:
     progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
     with guarded(comm):
         problem = on_root(comm, lambda: problem_from_arguments(arguments))
-        assert problem.mesh is not None
         warn_of_solver_table(problem)
         task = Comparison(
             problem.mesh, problem.samples, problem.weights,

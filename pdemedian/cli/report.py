@@ -26,7 +26,8 @@ def describe(summary: Mapping[str, Any]) -> str:
         f"on {summary['nodes']:,} nodes, in {summary['seconds']:.3g} s",
         f"dispersion {number['dispersion']:.8g}",
         f"the least dispersion on this mesh lies in {bounds} (gap {number['gap']:.1e});",
-        "only the lower bound also holds for the continuous problem",
+        "only the lower bound also holds for the continuous problem"
+        + ("" if summary.get("guaranteed") else ", up to the error of the samples' quadrature"),
     ]
     if math.isfinite(number["p"]) or number["eps"] > 0:
         lines.append("this is a regularised median: p = inf with eps = 0 closes the bracket")

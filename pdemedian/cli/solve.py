@@ -1,7 +1,6 @@
 """`pdemedian solve`: a median on a mesh."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,12 @@ from pdemedian.cli.output import add_output_arguments, claim_output
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.cli.report import describe
-from pdemedian.cli.solver_options import (
-    add_solver_arguments,
-    origin_of,
-    solver_options,
-    supervision_of,
-)
+from pdemedian.cli.solver_options import add_solver_arguments, solver_options
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.fem.api import mesh_and_samples
-from pdemedian.fem.driver.inputs import prepare_inputs
 from pdemedian.fem.driver.run import Run, guarded
-from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings, make_schedule
+from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
+from pdemedian.fem.preparation import mesh_and_samples, prepare_inputs
+from pdemedian.fem.result import Result
 from pdemedian.plots.safely import draw_safely
 from pdemedian.results.names import CHECKPOINT, PARAVIEW, PICTURE, SUMMARY
 from pdemedian.results.ownership import is_own, require_replaceable
@@ -44,35 +38,22 @@ def run(arguments: argparse.Namespace) -> int:
     comm, folder = MPI.COMM_WORLD, arguments.output
     progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
     supervisor = Supervisor(progress, arguments.walltime)
-    with supervisor.listening(), guarded(comm) as stack:
+    with supervisor.listening(), guarded(comm):
         problem = on_root(
             comm,
             lambda: problem_from_arguments(
                 arguments, mesh_file=arguments.mesh, size=arguments.size
             ),
         )
-        assert problem.mesh is not None
-        options = solver_options(arguments, problem.solver)
-        schedule = make_schedule(options.pop("p", float("inf")), options.pop("eps", None))
-        settings = Settings(**options)
-        settings.check(schedule)
-        origin = on_root(comm, lambda: origin_of(problem))
+        options = solver_options(arguments, problem.solver, supervisor)
+        settings = Settings(**options, checkpoint=folder / CHECKPOINT)
+        origin = on_root(comm, problem.origin)
         overwrite = on_root(comm, lambda: _claim(arguments, origin))
 
         mesh, samples = mesh_and_samples(comm, problem.mesh.build, problem.samples)
-        inputs = prepare_inputs(mesh, samples, problem.weights, settings.length_scale)
-        supervision = replace(supervision_of(arguments, supervisor), checkpoint=folder / CHECKPOINT)
-        solve = Run(stack, inputs, schedule, settings, supervision)
-        choice = solve.choice
-        progress.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
-        if solve.resumed:
-            progress.say(f"going on from {supervision.checkpoint}")
-        for _ in solve.stages():
-            progress.close()
-        result = solve.result()
-        result.summary |= origin
-        stack.close()  # frees the factorisation before the fields are gathered
-
+        inputs = prepare_inputs(mesh, samples, problem.weights, settings)
+        result = Result(Run(inputs, settings, say=progress.say).solve(), origin)
+        progress.close()
         saved = result.gather()
         reason = max(comm.allgather(supervisor.reason))
         with together(comm):

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.fem.driver.run import DEFAULT_CHECKPOINT_INTERVAL, Supervision
-from pdemedian.fem.driver.settings import LINEAR_SOLVERS, METHODS
-from pdemedian.problems.spec import ProblemSpec
+from pdemedian.fem.driver.settings import CHOICES, DEFAULT_CHECKPOINT_INTERVAL, over_file
 from pdemedian.support.errors import InputError
 
 _FLAGS = ("p", "eps", "tol", "method", "linear_solver", "max_iterations", "length_scale")
@@ -21,8 +19,8 @@ def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) ->
     group.add_argument("--p", type=float, nargs="+", help="from 2 to inf; default: inf")
     group.add_argument("--eps", type=float, nargs="+", help="default: 0.1/p")
     group.add_argument("--tol", type=float, help=f"relative Fenchel gap; default: {default_tol:g}")
-    group.add_argument("--method", choices=METHODS)
-    group.add_argument("--linear-solver", choices=LINEAR_SOLVERS)
+    group.add_argument("--method", choices=CHOICES["method"])
+    group.add_argument("--linear-solver", choices=CHOICES["linear_solver"])
     group.add_argument("--max-iterations", type=int, metavar="K", help="in each stage")
     group.add_argument("--length-scale", type=float, metavar="L", help="default: |Ω|^(1/d)")
     group.add_argument(
@@ -45,34 +43,14 @@ def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) ->
     )
 
 
-def solver_options(arguments: argparse.Namespace, from_file: Mapping[str, Any]) -> dict[str, Any]:
-    flags = {name: getattr(arguments, name) for name in _FLAGS}
-    options = {**from_file, **{name: value for name, value in flags.items() if value is not None}}
-    if flags["p"] is not None and flags["eps"] is None and isinstance(options.get("eps"), list):
-        del options["eps"]  # that schedule went with the file's p
+def solver_options(
+    arguments: argparse.Namespace, from_file: Mapping[str, Any], supervisor: Supervisor
+) -> dict[str, Any]:
+    names = (*_FLAGS, "checkpoint_interval", "resume", "overwrite")
+    flags = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     pairs = (option.partition("=") for option in arguments.petsc_option)
     petsc = {name: value or None for name, _, value in pairs}
-    return {**options, "petsc_options": {**from_file.get("petsc_options", {}), **petsc}}
-
-
-def supervision_of(arguments: argparse.Namespace, supervisor: Supervisor) -> Supervision:
-    return Supervision(
-        callback=supervisor,
-        checkpoint_interval=arguments.checkpoint_interval,
-        resume=arguments.resume,
-        overwrite=arguments.overwrite,
-    )
-
-
-def origin_of(problem: ProblemSpec) -> dict[str, Any]:
-    """What a summary says of the files that it came from."""
-    assert problem.mesh is not None
-    return {
-        "names": problem.names,
-        "inputs": problem.input_hashes(),
-        "mesh": problem.mesh.describe(),
-        "case": problem.case,
-    }
+    return over_file(from_file, {**flags, "petsc_options": petsc, "callback": supervisor})
 
 
 def duration(text: str) -> float:

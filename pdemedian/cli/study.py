@@ -2,8 +2,6 @@
 
 import argparse
 import re
-from dataclasses import replace
-from typing import Any
 
 from mpi4py import MPI
 
@@ -11,21 +9,11 @@ from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
-from pdemedian.cli.solver_options import (
-    add_solver_arguments,
-    origin_of,
-    solver_options,
-    supervision_of,
-)
+from pdemedian.cli.solver_options import add_solver_arguments, solver_options
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.fem.api import mesh_and_samples
-from pdemedian.fem.driver.settings import Settings
-from pdemedian.problems.cases import case
-from pdemedian.studies.api import draw_study
+from pdemedian.studies.api import draw_study, plan_study
 from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
 from pdemedian.studies.output import as_text
-from pdemedian.studies.plan import make_plan
-from pdemedian.studies.sweep import Sweep
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 
@@ -51,28 +39,13 @@ def run(arguments: argparse.Namespace) -> int:
     supervisor = Supervisor(progress, arguments.walltime)
     with supervisor.listening():
         problem = on_root(comm, lambda: problem_from_arguments(arguments, mesh_file=arguments.mesh))
-        source = problem.mesh
-        assert source is not None
-        options = {"tol": DEFAULT_STUDY_TOL, **solver_options(arguments, problem.solver)}
-        p, eps = options.pop("p", float("inf")), options.pop("eps", None)
+        options = solver_options(arguments, problem.solver, supervisor)
         if arguments.eps_times_p is not None and arguments.eps is None:
-            eps = None
-        plan = make_plan(
-            arguments.size or [source.size], p, eps, arguments.eps_times_p, arguments.path
-        )
-        if arguments.size:  # refuses a size that cannot be built before anything is solved
-            on_root(comm, lambda: [replace(source, size=size) for size in arguments.size])
-
-        def build(group: MPI.Intracomm, size: float | None) -> tuple[Any, list[Any]]:
-            progress.say("solving on the mesh" + ("" if size is None else f" of size {size:g}"))
-            return mesh_and_samples(group, lambda: source.build(size), problem.samples)
-
-        supervision = supervision_of(arguments, supervisor)
-        origin = on_root(comm, lambda: origin_of(problem))
-        sweep = Sweep(
-            build, problem.weights, Settings(**options), supervision, arguments.output, origin
-        )
-        known = None if problem.case is None else case(problem.case)
+            options["eps"] = None
+        given = {"p": float("inf"), "tol": DEFAULT_STUDY_TOL, **options}
+        given |= {name: getattr(arguments, name) for name in ("size", "eps_times_p", "path")}
+        given |= {"mesh": problem, "comm": comm, "folder": arguments.output}
+        sweep, plan, known = plan_study(given, progress.say)
         sharing = Sharing(comm, arguments.groups, _task(arguments.task))
         study, interrupted = conduct(sweep, plan, _reference(arguments.reference), known, sharing)
 

@@ -1,5 +1,6 @@
 """From plain arrays, or from any DOLFINx mesh, to a distributed mesh of straight simplices."""
 
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from mpi4py import MPI
@@ -14,102 +15,104 @@ from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
 from pdemedian.support.ordering import Ordering
 
-_SIMPLICES = {2: "interval", 3: "triangle", 4: "tetrahedron"}
+SIMPLICES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 
 # For meshes made here, the input order is the user's own, and the reader may have left notes.
-_notes: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[str, ...]] = WeakKeyDictionary()
+reader_notes: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[str, ...]] = WeakKeyDictionary()
 
 
-def distribute(data: MeshData | None, comm: MPI.Comm) -> dolfinx.mesh.Mesh:
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The simplices that this rank's own cells of a given mesh were cut into."""
+
+    parents: Ints  # (k,): the cell of each
+    corners: Ints  # (k, d + 1): which of that cell's corners it has
+    order: Ordering  # takes a row for each piece to the blocks of the new mesh's cell order
+
+
+def distribute(data: MeshData | None, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
     """Spread rank 0's `data` over `comm`; what other ranks pass is ignored. Collective."""
     if comm.rank == 0:
         assert data is not None
-        points, cells = data.points, data.cells
-        facts = (points.shape[1], cells.shape[1], data.notes, _may_branch(points, cells))
-        _, _, notes, branches = comm.bcast(facts)
+        points, cells, notes = data.points, data.cells, data.notes
+        comm.bcast((points[:0], cells[:0], notes))
     else:
-        dimension, corners, notes, branches = comm.bcast(None)
-        points, cells = np.empty((0, dimension)), np.empty((0, corners), dtype=np.int64)
-    mesh = _create(comm, points, cells, branches)
-    _notes[mesh] = notes
+        points, cells, notes = comm.bcast(None)
+    mesh = create_mesh(comm, points, cells)
+    reader_notes[mesh] = notes
     return mesh
 
 
-def has_own_order(mesh: dolfinx.mesh.Mesh) -> bool:
-    """Whether the input order of `mesh` is known not to depend on the number of ranks."""
-    return mesh in _notes
+def create_mesh(comm: MPI.Intracomm, points: Floats, cells: Ints) -> dolfinx.mesh.Mesh:
+    """Partition simplices, given each rank's block of the points and of the cells. Collective."""
+    shape = SIMPLICES[cells.shape[1] - 1]
+    # With no limit on the cells at a facet DOLFINx may be slow, but it finds every shared node.
+    for links in (2, None):
+        domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=points.shape[1:]))
+        mesh = dolfinx.mesh.create_mesh(comm, cells, domain, points, None, links)
+        if not _has_split_nodes(mesh):
+            break
+    return mesh
 
 
-def reader_notes(mesh: dolfinx.mesh.Mesh) -> tuple[str, ...]:
-    return _notes.get(mesh, ())
+def cell_labels(mesh: dolfinx.mesh.Mesh) -> Ints:
+    """The input index of each owned cell, or its global one in a submesh, which has no input."""
+    cells = mesh.topology.index_map(mesh.topology.dim)
+    try:
+        return mesh.topology.original_cell_index[: cells.size_local]
+    except RuntimeError:
+        return np.arange(*cells.local_range)
 
 
-def straight_simplices(mesh: dolfinx.mesh.Mesh) -> tuple[dolfinx.mesh.Mesh, tuple[str, ...]]:
-    """Return `mesh`, or a float64 mesh of simplices on its corners, and what changed. Collective.
+def straight_simplices(
+    mesh: dolfinx.mesh.Mesh,
+) -> tuple[dolfinx.mesh.Mesh, Pieces | None, tuple[str, ...]]:
+    """Return `mesh`, or a float64 mesh of simplices on its corners; and what changed. Collective.
 
     The corners keep their input indices.
     """
-    kind = mesh.topology.cell_name()
-    if kind not in (*_SIMPLICES.values(), "quadrilateral"):
+    kind, geometry, comm = mesh.topology.cell_name(), mesh.geometry, mesh.comm
+    if kind not in (*SIMPLICES.values(), "quadrilateral"):
         raise InputError(f"the mesh has cells of type {kind}: in 3D, use tetrahedra")
     changes = {
-        "the mesh is curved: only the corners of its cells are used": (
-            mesh.geometry.cmaps[0].degree > 1
-        ),
+        "the mesh is curved: only the corners of its cells are used": geometry.cmaps[0].degree > 1,
         "each quadrilateral is split into two triangles": kind == "quadrilateral",
-        "the mesh is converted to double precision": mesh.geometry.x.dtype != np.float64,
+        "the mesh is converted to double precision": geometry.x.dtype != np.float64,
     }
     notes = tuple(note for note, applies in changes.items() if applies)
-    if not notes:
-        return mesh, notes
+    if not notes and (mesh in reader_notes or not _has_split_nodes(mesh)):
+        return mesh, None, notes
 
-    topology, geometry = mesh.topology, mesh.geometry
-    owned = topology.index_map(topology.dim).size_local
-    corners = geometry.dofmaps[0][:owned, : mesh.ufl_cell().num_vertices]
-    parents = topology.original_cell_index[:owned]
-    labels = geometry.input_global_indices
-    points = geometry.x[:, : geometry.dim].astype(np.float64)
+    labels = cell_labels(mesh)
+    nodes = geometry.dofmaps[0][: len(labels), : mesh.ufl_cell().num_vertices]
+    corners = np.broadcast_to(np.arange(nodes.shape[1]), nodes.shape)[:, None]
     if kind == "quadrilateral":
-        corners = _split_quadrilaterals(geometry.x, corners)
-        parents = np.concatenate([2 * parents, 2 * parents + 1])
+        corners = _split_quadrilaterals(geometry.x[nodes])
+    parents, piece = np.indices(corners.shape[:2]).reshape(2, -1)
+    order = Ordering(comm, corners.shape[1] * labels[parents] + piece)
+    pieces = Pieces(parents, corners[parents, piece], order)
+    cells = geometry.input_global_indices[nodes[parents[:, None], pieces.corners]]
 
-    nodes = geometry.index_map().size_local
-    node_order, cell_order = Ordering(mesh.comm, labels[:nodes]), Ordering(mesh.comm, parents)
     # Labels may have gaps, and DOLFINx takes a node's label to be its place among the points.
-    known = node_order.to_block(labels[:nodes])
-    start = max([0, *mesh.comm.allgather(int(known.max(initial=-1)) + 1)[: mesh.comm.rank]])
+    node_order = Ordering(comm, geometry.input_global_indices)
+    known = node_order.to_block(geometry.input_global_indices)
+    start = max([0, *comm.allgather(int(known.max(initial=-1)) + 1)[: comm.rank]])
     block = np.zeros((int(known.max(initial=start - 1)) + 1 - start, geometry.dim))
-    block[known - start] = node_order.to_block(points[:nodes])
-    return _create(
-        mesh.comm, block, cell_order.to_block(labels[corners]), topology.dim < geometry.dim
-    ), notes
+    block[known - start] = node_order.to_block(geometry.x[:, : geometry.dim])
+    return create_mesh(comm, block, order.to_block(cells)), pieces, notes
 
 
-def _split_quadrilaterals(points: Floats, corners: Ints) -> Ints:
+def _split_quadrilaterals(corners: Floats) -> Ints:
     """Cut along a diagonal that lies inside. DOLFINx orders the corners 0, 1, 3, 2 round a cell."""
-    a, b, c, d = (points[corners[:, k]] for k in range(4))
+    a, b, c, d = corners.transpose(1, 0, 2)
     inside = np.einsum("ij,ij->i", np.cross(b - a, d - a), np.cross(d - a, c - a)) > 0
-    first = np.where(inside[:, None], corners[:, [0, 1, 3]], corners[:, [0, 1, 2]])
-    second = np.where(inside[:, None], corners[:, [0, 3, 2]], corners[:, [1, 3, 2]])
-    return np.concatenate([first, second])
+    return np.where(inside[:, None, None], [[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]])
 
 
-def _may_branch(points: Floats, cells: Ints) -> bool:
-    """Whether three cells or more meet at a facet, as they can on a surface or a curve."""
-    if cells.shape[1] > points.shape[1]:
+def _has_split_nodes(mesh: dolfinx.mesh.Mesh) -> bool:
+    """Whether two ranks own one node. DOLFINx misses those that a rank's cells close round."""
+    if mesh.comm.size == 1:
         return False
-    facets = cells
-    if cells.shape[1] == 3:
-        following = np.roll(cells, 1, axis=1)
-        facets = np.minimum(cells, following) * len(points) + np.maximum(cells, following)
-    return bool(np.unique(facets, return_counts=True)[1].max() > 2)
-
-
-def _create(comm: MPI.Comm, points: Floats, cells: Ints, may_branch: bool) -> dolfinx.mesh.Mesh:
-    element = basix.ufl.element("Lagrange", _SIMPLICES[cells.shape[1]], 1, shape=points.shape[1:])
-    partitioner = None
-    if comm.size > 1:
-        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.none, 2)
-    # With no limit on the cells at a facet, DOLFINx takes quadratic time on several ranks.
-    links = None if may_branch else 2
-    return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner, links)
+    owned = mesh.geometry.input_global_indices[: mesh.geometry.index_map().size_local]
+    repeats = np.diff(Ordering(mesh.comm, owned).to_block(owned)) == 0
+    return mesh.comm.allreduce(bool(repeats.any()), op=MPI.LOR)

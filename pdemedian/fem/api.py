@@ -1,10 +1,9 @@
 """The public functions that work on a mesh."""
 
+import functools
 import math
-import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -13,21 +12,39 @@ import dolfinx
 from numpy.typing import ArrayLike
 
 from pdemedian.domains import files, shapes
-from pdemedian.domains.distribute import distribute
-from pdemedian.domains.mesh_data import MeshData
-from pdemedian.fem.discretisation import Discretisation
-from pdemedian.fem.driver.inputs import prepare_inputs
-from pdemedian.fem.driver.run import DEFAULT_CHECKPOINT_INTERVAL, Run, Supervision, guarded
-from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings, Values, make_schedule
+from pdemedian.fem.driver.run import Run, guarded
+from pdemedian.fem.driver.settings import (
+    DEFAULT_CHECKPOINT_INTERVAL,
+    DEFAULT_TOL,
+    Settings,
+    Step,
+    Values,
+    over_file,
+)
 from pdemedian.fem.driver.transport import transport
+from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.energy import GradientEnergy
-from pdemedian.fem.loads.assembly import assemble_loads
-from pdemedian.fem.methods.attempt import Step
+from pdemedian.fem.preparation import mesh_and_samples, prepare_inputs
 from pdemedian.fem.result import Result
+from pdemedian.problems.spec import ProblemSpec
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import broadcast, together
+from pdemedian.support.parallel import on_root
+from pdemedian.support.text import FilePath
 
-FilePath = str | os.PathLike[str]
+
+def taking_problems(function: Callable[..., Any]) -> Any:
+    """Let the [solver] table of a problem in first place give the arguments that are left out."""
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any, **options: Any) -> Any:
+        problem = arguments[0] if arguments else options.get("mesh")
+        if isinstance(problem, ProblemSpec):
+            if len(arguments) > 1 or options.keys() & {"samples", "weights"}:
+                raise InputError("a problem brings its own samples and weights")
+            options = over_file(problem.solver, options)
+        return function(*arguments, **options)
+
+    return wrapper
 
 
 class Distance(float):
@@ -38,9 +55,10 @@ class Distance(float):
     converged: bool
 
 
+@taking_problems
 def solve(
-    mesh: dolfinx.mesh.Mesh,
-    samples: Sequence[Any],
+    mesh: dolfinx.mesh.Mesh | ProblemSpec,
+    samples: Sequence[Any] | None = None,
     weights: ArrayLike | None = None,
     *,
     p: Values = math.inf,
@@ -56,6 +74,7 @@ def solve(
     checkpoint: FilePath | None = None,
     checkpoint_interval: float = DEFAULT_CHECKPOINT_INTERVAL,
     resume: bool = False,
+    start: Result | None = None,
 ) -> Result:
     """Find a Wasserstein median: a minimiser ν of Σ λ_i W1(ν_i, ν). Collective on the mesh.
 
@@ -63,7 +82,8 @@ def solve(
     The defaults p = ∞ and ε = 0 are its limit, the median itself.
 
     Args:
-        mesh: any DOLFINx mesh of intervals, triangles, quadrilaterals or tetrahedra.
+        mesh: any DOLFINx mesh of intervals, triangles, quadrilaterals or tetrahedra; or a problem
+            from `read_problem`, which brings its samples, weights and options.
         samples: the ν_i, each normalised to mass 1: an `Image`, `Points`, a `Formula`, the name
             of an image or a table, a DOLFINx Function or UFL expression on `mesh`, or a callable
             from points of shape (3, n) to n densities. Every rank passes the same ones.
@@ -82,35 +102,22 @@ def solve(
         checkpoint: a file to save the run to after each stage, when the callback stops it, and
             every `checkpoint_interval` seconds.
         resume: go on from `checkpoint` if it exists, on any number of ranks.
+        start: a result to begin from, with as many samples, on this mesh or on one that it was
+            refined from. It changes the work and not the answer.
 
     Raises:
         InputError: on every rank, if the input cannot be used.
     """
     if resume and checkpoint is None:
         raise InputError("resume needs a checkpoint file to go on from")
-    schedule = make_schedule(p, eps)
-    settings = Settings(
-        tol=tol,
-        method=method,
-        linear_solver=linear_solver,
-        max_iterations=max_iterations,
-        length_scale=length_scale,
-        petsc_options=petsc_options,
-        gradient_energy=gradient_energy,
-    )
-    supervision = Supervision(
-        callback=callback,
-        checkpoint=None if checkpoint is None else Path(checkpoint),
-        checkpoint_interval=checkpoint_interval,
-        resume=resume,
-    )
-    mesh = _distributed(mesh)
-    with guarded(mesh.comm) as stack:
-        inputs = prepare_inputs(mesh, samples, weights, length_scale)
-        run = Run(stack, inputs, schedule, settings, supervision)
-        for _ in run.stages():
-            pass
-        return run.result()
+    if not isinstance(start, Result | None):
+        raise InputError(f"start must be a Result of solve, not {type(start).__name__}")
+    settings, origin = Settings.among(locals()), {}
+    if isinstance(mesh, ProblemSpec):
+        weights, origin = mesh.weights, on_root(MPI.COMM_WORLD, mesh.origin)
+        mesh, samples = mesh_and_samples(MPI.COMM_WORLD, mesh.mesh.build, mesh.samples)
+    inputs = prepare_inputs(mesh, samples, weights, settings)
+    return Result(Run(inputs, settings, start._solution if start else None).solve(), origin)
 
 
 def distance(
@@ -126,17 +133,14 @@ def distance(
 
     The float that it returns also has `lower_bound`, `upper_bound` and `converged`.
     """
-    settings = Settings(tol=tol, method=method, linear_solver=linear_solver)
-    mesh = _distributed(mesh)
-    with guarded(mesh.comm):
-        space = Discretisation(mesh)
-        source, target = assemble_loads(space, [first, second]).values.T
-        moved = transport(space, source, target, settings)
-    value = Distance(space.length_scale * moved.upper_bound)
-    value.lower_bound, value.upper_bound = (
-        float(space.length_scale * moved.lower_bound),
-        float(value),
-    )
+    settings = Settings.among(locals(), p=2)  # any method is let in, and gives way if it must
+    inputs = prepare_inputs(mesh, [first, second], None, settings)
+    with guarded(inputs.geometry.ranks.comm):
+        source, target = inputs.loads.nodal.T
+        moved = transport(Lagrange(inputs.geometry), source, target, settings)
+    unit = inputs.geometry.length_scale
+    value = Distance(unit * moved.upper_bound)
+    value.lower_bound, value.upper_bound = unit * moved.lower_bound, float(value)
     value.converged = moved.converged
     if not value.converged:
         message = f"W1 did not converge: it lies between {value.lower_bound:.8g} and {value:.8g}"
@@ -161,12 +165,12 @@ def make_mesh(
     "disk", "ball" and "sphere" `center` and `radius`; "ellipse" `center` and `radii`; "polygon"
     `vertices`.
     """
-    return _built_on_root(
+    return mesh_and_samples(
         comm,
         lambda: shapes.make_mesh(
             shape, size, box=box, center=center, radius=radius, radii=radii, vertices=vertices
         ),
-    )
+    )[0]
 
 
 def read_mesh(
@@ -180,34 +184,6 @@ def read_mesh(
 
     `size` and `parameters` are for a `.geo` file, which is a program that gmsh will run.
     """
-    return _built_on_root(comm, lambda: files.read_mesh(path, size=size, parameters=parameters))
-
-
-def _built_on_root(comm: MPI.Intracomm, build: Callable[[], MeshData]) -> dolfinx.mesh.Mesh:
-    with together(comm):
-        data = build() if comm.rank == 0 else None
-    return distribute(data, comm)
-
-
-def mesh_and_samples(
-    comm: MPI.Intracomm,
-    build: Callable[[], MeshData],
-    read_samples: Callable[[MeshData, int], list[Any]],
-) -> tuple[dolfinx.mesh.Mesh, list[Any]]:
-    """Read on rank 0, then distribute the mesh and give every rank the samples. Collective."""
-    data, samples = None, []
-    with together(comm):
-        if comm.rank == 0:
-            data = build()
-            samples = read_samples(data, data.points.shape[1])
-    return distribute(data, comm), broadcast(comm, samples)
-
-
-def _distributed(mesh: object) -> dolfinx.mesh.Mesh:
-    if isinstance(mesh, MeshData):
-        return distribute(mesh, MPI.COMM_WORLD)
-    if not isinstance(mesh, dolfinx.mesh.Mesh):
-        raise InputError(
-            f"mesh must be a DOLFINx mesh, not {type(mesh).__name__}: see make_mesh and read_mesh"
-        )
-    return mesh
+    return mesh_and_samples(comm, lambda: files.read_mesh(path, size=size, parameters=parameters))[
+        0
+    ]

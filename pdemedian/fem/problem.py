@@ -1,52 +1,57 @@
-"""The discrete problem, a stage of continuation, and an approximate solution."""
+"""The discrete problem: an element, the samples' loads on it, and their weights."""
 
-import math
 from dataclasses import dataclass
 
-from pdemedian.fem.discretisation import Discretisation
+import numpy as np
+
+from pdemedian.fem.elements.element import Element, Iterate
+from pdemedian.fem.linalg.linear_solvers import Options
+from pdemedian.fem.linalg.system import System
 from pdemedian.support.arrays import Floats
-
-
-@dataclass(frozen=True)
-class Stage:
-    p: float
-    eps: float
-
-    @property
-    def q(self) -> float:
-        return 1 / (1 - 1 / self.p)
-
-    @property
-    def is_limit(self) -> bool:
-        return math.isinf(self.p) and self.eps == 0
-
-    def __str__(self) -> str:
-        return f"p = {self.p:g}, eps = {self.eps:g}"
-
-
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """Fields on the scaled domain, with their ghosts up to date."""
-
-    potentials: Floats  # u: (nodes, N)
-    density: Floats  # ν: (nodes,)
-    flows: Floats  # σ: (cells, N, d)
-
-    def copy(self) -> "Iterate":
-        return Iterate(self.potentials.copy(), self.density.copy(), self.flows.copy())
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    space: Discretisation
-    loads: Floats  # b: (nodes, N)
+    element: Element
+    loads: Floats  # b: (unknowns, N)
     weights: Floats  # λ: positive, summing to 1
 
     @property
     def count(self) -> int:
         return len(self.weights)
 
+    def mean(self, potentials: Floats) -> Floats:
+        """E Σ λ_i u_i."""
+        return potentials[: self.element.sites.size] @ self.weights
+
     def defect(self, density: Floats, flows: Floats) -> Floats:
-        """What is missing from the constraint ∫σ_i·∇φ_k + m_k ν_k = b_i[k]. Collective."""
-        median_masses = self.space.masses * density
-        return self.loads - median_masses[:, None] - self.space.weak_divergence(flows)
+        """What is missing from the constraint Gᵀ(w z_i) + Eᵀ(m ν) = b_i. Collective."""
+        defect = self.loads - self.element.gradient.adjoint(flows)
+        defect[: len(density)] -= (self.element.masses * density)[:, None]
+        return defect
+
+    def balanced(self, defect: Floats) -> Floats:
+        """Take each column's sum out of it, evenly and in place. Return the sums. Collective."""
+        element = self.element
+        sums = element.unknowns.sum(defect)
+        defect[: element.sites.size] -= np.outer(element.masses / element.measure, sums)
+        return sums
+
+    def cold_start(self) -> Iterate:
+        """The mean of the samples, which is the median if they are all the same."""
+        element = self.element
+        flows = np.zeros((element.cones.size, self.count, element.gradient.width))
+        return Iterate(np.zeros_like(self.loads), self.mean(self.loads) / element.masses, flows)
+
+    def pins(self) -> dict[int, Floats]:
+        """Where to hold all potentials but one, since constants with Σλα = 0 change nothing."""
+        others = np.delete(np.arange(self.count), np.argmax(self.weights)).tolist()
+        return {i: self.element.unknowns.heaviest(self.loads[:, i]) for i in others}
+
+    def laplace(self, defaults: Options, overrides: Options) -> System:
+        """Gᵀ w G, held at zero in one row. Its right sides must sum to zero. Collective."""
+        element = self.element
+        pins = {0: element.sites.heaviest(element.masses)}
+        system = System(element.gradient, np.ones(1), pins, defaults, overrides)
+        system.assemble(None, 0 * element.masses)
+        return system

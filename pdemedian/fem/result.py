@@ -7,8 +7,8 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from pdemedian.fem.discretisation import Discretisation, lengths
-from pdemedian.fem.problem import Iterate
+from pdemedian.fem.driver.run import Solution
+from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.results.paraview import paraview_file
 from pdemedian.results.saved import SavedResult, save, stamped
 from pdemedian.support.arrays import Floats
@@ -31,12 +31,12 @@ class Result:
         summary: all figures, as they stand in `summary.json`.
     """
 
-    def __init__(
-        self, space: Discretisation, iterate: Iterate, loads: Floats, summary: dict[str, Any]
-    ) -> None:
-        self._space, self._loads = space, loads
-        self.mesh: dolfinx.mesh.Mesh = space.mesh
-        self.summary: dict[str, Any] = space.comm.bcast(stamped("mesh", summary, {}).summary)
+    def __init__(self, solution: Solution, origin: dict[str, Any]) -> None:
+        """`origin` joins the summary, and says where the problem came from. Collective."""
+        self._solution, summary, iterate = solution, solution.summary | origin, solution.iterate
+        self._geometry = geometry = solution.inputs.geometry
+        self.mesh: dolfinx.mesh.Mesh = geometry.mesh
+        self.summary: dict[str, Any] = self.mesh.comm.bcast(stamped("mesh", summary, {}).summary)
         self.converged: bool = summary["converged"]
         self.iterations: int = summary["iterations"]
         self.dispersion, self.lower_bound, self.upper_bound, self.gap, self.energy = (
@@ -46,13 +46,13 @@ class Result:
         self.weights: Floats = summary["weights"]
         self.distances: Floats = summary["distances"]
 
-        unit, d = space.length_scale, space.dimension
+        unit, d = geometry.length_scale, geometry.dimension
         scalars = dolfinx.fem.functionspace(self.mesh, ("DG", 0))
-        vectors = dolfinx.fem.functionspace(self.mesh, ("DG", 0, (space.ambient_dimension,)))
+        vectors = dolfinx.fem.functionspace(self.mesh, ("DG", 0, (geometry.ambient_dimension,)))
         flows = iterate.flows.swapaxes(0, 1)
-        self.density = self._function(space.space, "density", iterate.density / unit**d)
+        self.density = self._function(geometry.space, "density", iterate.density / unit**d)
         self.potentials = [
-            self._function(space.space, f"potential_{i}", unit * u)
+            self._function(geometry.space, f"potential_{i}", unit * u)
             for i, u in enumerate(iterate.potentials.T, 1)
         ]
         self.flows = [
@@ -72,28 +72,29 @@ class Result:
 
     def gather(self) -> SavedResult | None:
         """On rank 0 the result as `load` would give it, and None elsewhere. Collective."""
-        space = self._space
-        nodes, cells, owned = space.node_order, space.cell_order, space.owned
-        positions = space.with_ghosts(nodes.positions()).astype(np.int64)
+        geometry = self._geometry
+        nodes, cells, owned = geometry.nodes.order, geometry.cells.order, geometry.nodes.owned
+        positions = geometry.nodes.with_ghosts(nodes.positions()).astype(np.int64)
+        loads = self._solution.inputs.loads.nodal
         fields = {
-            "points": nodes.gather(space.points[:owned]),
-            "cells": cells.gather(positions[space.cells]),
+            "points": nodes.gather(geometry.points[:owned]),
+            "cells": cells.gather(positions[geometry.corners]),
             "weights": self.weights,
-            "sample_masses": np.stack([nodes.gather(load) for load in self._loads[:owned].T]),
+            "sample_masses": np.stack([nodes.gather(load) for load in loads[:owned].T]),
             "density": nodes.gather(self.density.x.array[:owned]),
             "potentials": np.stack([nodes.gather(u.x.array[:owned]) for u in self.potentials]),
             "flows": np.stack(
                 [cells.gather(_values(flow)[self._cell_dofs(flow)]) for flow in self.flows]
             ),
         }
-        if space.comm.rank != 0:
+        if self.mesh.comm.rank != 0:
             return None
-        return SavedResult(self.summary, fields if space.has_own_order else _by_position(fields))
+        return SavedResult(self.summary, fields if geometry.has_own_order else _by_position(fields))
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write `summary.json`, `fields.npz` and, for ParaView, `median.vtu`. Collective."""
         saved = self.gather()
-        with together(self._space.comm):
+        with together(self.mesh.comm):
             if saved is not None:
                 save(saved, Path(folder), overwrite=overwrite, extra_files=paraview_file(saved))
 
@@ -101,13 +102,13 @@ class Result:
         self, space: dolfinx.fem.FunctionSpace, name: str, values: Floats
     ) -> dolfinx.fem.Function:
         function = dolfinx.fem.Function(space, name=name)
-        where = slice(None) if space is self._space.space else self._cell_dofs(function)
+        where = slice(None) if space is self._geometry.space else self._cell_dofs(function)
         _values(function)[where] = values if values.ndim == 2 else values[:, None]
         function.x.scatter_forward()
         return function
 
     def _cell_dofs(self, function: dolfinx.fem.Function) -> Floats:
-        return function.function_space.dofmap.list[: len(self._space.cells), 0]
+        return function.function_space.dofmap.list[: self._geometry.cells.size, 0]
 
 
 def _values(function: dolfinx.fem.Function) -> Floats:

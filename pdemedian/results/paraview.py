@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pdemedian.domains.simplices import in_space
 from pdemedian.results.measures import node_masses
 from pdemedian.results.names import PARAVIEW
 from pdemedian.results.saved import SavedResult, Writers
-from pdemedian.support.arrays import Floats
 
 _CELL_TYPES = {2: "line", 3: "triangle", 4: "tetra"}
 
@@ -25,7 +25,7 @@ def write_vtu(result: SavedResult, path: Path) -> None:
     for i, flow in enumerate(result.flows):
         on_nodes[f"sample_{i + 1}"] = result.sample_masses[i] / masses
         on_nodes[f"potential_{i + 1}"] = result.potentials[i]
-        on_cells[f"flow_{i + 1}"] = [_in_space(flow)]
+        on_cells[f"flow_{i + 1}"] = [in_space(flow)]
         on_cells[f"transport_density_{i + 1}"] = [np.linalg.norm(flow, axis=1)]
     cells = result.cells.copy()
     if cells.shape[1] == 4:  # VTK gives a left-handed tetrahedron a negative volume
@@ -33,9 +33,5 @@ def write_vtu(result: SavedResult, path: Path) -> None:
         flipped = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
         cells[flipped] = cells[flipped][:, [1, 0, 2, 3]]
     blocks = [(_CELL_TYPES[cells.shape[1]], cells)]
-    mesh = meshio.Mesh(_in_space(result.points), blocks, on_nodes, on_cells)
+    mesh = meshio.Mesh(in_space(result.points), blocks, on_nodes, on_cells)
     meshio.vtu.write(path, mesh, compression=None, header_type="UInt64")
-
-
-def _in_space(vectors: Floats) -> Floats:
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))

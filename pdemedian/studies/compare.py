@@ -13,7 +13,8 @@ import numpy as np
 
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
-from pdemedian.fem.api import distance, mesh_and_samples, solve
+from pdemedian.fem.api import distance, solve
+from pdemedian.fem.preparation import mesh_and_samples
 from pdemedian.reference.convex_domain import grid_domain, off_the_mesh, simplex_density
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.grid import Grid

@@ -46,8 +46,7 @@ def conduct(
     sweep: Sweep, plan: Plan, reference: str | float, case: Case | None, sharing: Sharing
 ) -> tuple[Study, bool]:
     """Return the study, and whether it was interrupted. Collective."""
-    comm, supervision = sharing.comm, sweep.supervision
-    sweep.settings.check([point.stage for point in plan.points])
+    comm = sharing.comm
     kind, references = _references(plan, reference, case)
     runs = [other for other in references.values() if isinstance(other, Point)]
     extra = [point for point in dict.fromkeys(runs) if point not in plan.points]
@@ -55,8 +54,8 @@ def conduct(
         sweep.folder,
         [point.name for point in (*plan.points, *extra)],
         task=sharing.task,
-        resume=supervision.resume,
-        overwrite=supervision.overwrite,
+        resume=sweep.settings.resume,
+        overwrite=sweep.settings.overwrite,
     )
     with memory_shared_by(comm), ExitStack() as stack:
         on_root(comm, lambda: stack.enter_context(claim))

@@ -10,12 +10,14 @@ import numpy as np
 
 from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.fem.discretisation import Discretisation
+from pdemedian.domains.simplices import in_space
 from pdemedian.fem.driver.run import guarded
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.driver.transport import transport
+from pdemedian.fem.elements.lagrange import Lagrange
+from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.location import locate
 from pdemedian.fem.loads.assembly import assemble_loads
-from pdemedian.fem.loads.atoms import locate
 from pdemedian.problems.cases import Case
 from pdemedian.results.measures import cell_volumes, node_masses
 from pdemedian.results.saved import SavedResult, load
@@ -57,17 +59,15 @@ def errors_of(comm: MPI.Intracomm, folder: Path, reference: Path | Exact) -> dic
                 return errors
             exact_median = case.median
 
-        space = Discretisation(
-            distribute(MeshData(host.points, host.cells) if host else None, comm)
-        )
-        medians = [values[space.node_labels] for values in masses]
+        geometry = Geometry(distribute(MeshData(host.points, host.cells) if host else None, comm))
+        medians = [values[geometry.nodes.labels] for values in masses]
         if exact_median is not None:
-            medians.append(assemble_loads(space, [exact_median]).values[:, 0])
-        moved = transport(space, medians[0], medians[1], _W1_SETTINGS)
+            medians.append(assemble_loads(geometry, [exact_median]).nodal[:, 0])
+        moved = transport(Lagrange(geometry), medians[0], medians[1], _W1_SETTINGS)
         errors["median_w1_error"] = (
-            space.length_scale * moved.upper_bound if moved.converged else None
+            geometry.length_scale * moved.upper_bound if moved.converged else None
         )
-        errors["median_l1_error"] = space.node_sum(np.abs(medians[0] - medians[1]))
+        errors["median_l1_error"] = geometry.nodes.sum(np.abs(medians[0] - medians[1]))
         return errors
 
 
@@ -80,7 +80,7 @@ def _against_exact(result: SavedResult, exact: Exact) -> dict[str, float]:
             errors["energy_error"] = abs(float(summary["energy"]) - exact_energy)
     if case is not None and case.flows is not None:
         middles = result.points[result.cells].mean(axis=1)
-        flows = case.flows(np.pad(middles, ((0, 0), (0, 3 - middles.shape[1]))).T)
+        flows = case.flows(in_space(middles).T)
         errors["flow_error"] = _flow_norm(result, result.flows - flows)
     return errors
 
@@ -90,13 +90,11 @@ def _against_run(
 ) -> tuple[dict[str, float], list[Floats]]:
     density, flows = result.density, result.flows
     if not np.array_equal(result.points, reference.points):
-        space = Discretisation(distribute(MeshData(result.points, result.cells), MPI.COMM_SELF))
-        found, cells, hats = locate(space, reference.points, _REACH)
-        density = np.zeros(len(reference.points))
-        density[found] = (result.density[space.node_labels[space.cells[cells]]] * hats).sum(axis=1)
-        found, cells, _ = locate(space, reference.points[reference.cells].mean(axis=1), _REACH)
-        flows = np.zeros_like(reference.flows)
-        flows[:, found] = result.flows[:, space.cell_labels[cells]]
+        geometry = Geometry(distribute(MeshData(result.points, result.cells), MPI.COMM_SELF))
+        at = locate(geometry, reference.points, _REACH)
+        density = (density[geometry.nodes.labels[geometry.corners[at.cells]]] * at.hats).sum(axis=1)
+        at = locate(geometry, reference.points[reference.cells].mean(axis=1), _REACH)
+        flows = flows[:, geometry.cells.labels[at.cells]] * at.found[:, None]
     errors = {
         f"{key}_error": abs(float(result.summary[key]) - float(reference.summary[key]))
         for key in ("dispersion", "energy")

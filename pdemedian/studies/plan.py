@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdemedian.fem.driver.settings import Values, checked_exponents, checked_penalties
-from pdemedian.fem.problem import Stage
+from pdemedian.fem.energy import Stage
 from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError
 

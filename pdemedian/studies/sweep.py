@@ -12,9 +12,11 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.fem.driver.inputs import Inputs, prepare_inputs
-from pdemedian.fem.driver.run import Run, Supervision, guarded
+from pdemedian.fem.driver.inputs import Inputs
+from pdemedian.fem.driver.run import Run, Solution, guarded
 from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.preparation import prepare_inputs
+from pdemedian.fem.result import Result
 from pdemedian.results.checkpoint import read_header
 from pdemedian.results.names import SUMMARY
 from pdemedian.results.study_folder import CHECKPOINTS, POINTS
@@ -27,12 +29,15 @@ from pdemedian.support.parallel import on_root
 Builder = Callable[[MPI.Intracomm, float | None], tuple[dolfinx.mesh.Mesh, Sequence[Any]]]
 
 
+def schedule_of(points: Sequence[Point]) -> dict[str, Any]:
+    return {"p": [point.p for point in points], "eps": [point.eps for point in points]}
+
+
 @dataclass(frozen=True)
 class Sweep:
     build: Builder
     weights: ArrayLike | None
     settings: Settings
-    supervision: Supervision
     folder: Path
     origin: dict[str, Any]  # joins each point's summary
 
@@ -44,7 +49,7 @@ class Sweep:
         for size in dict.fromkeys(chain[0].size for chain in chains):
             with guarded(comm):
                 mesh, samples = self.build(comm, size)
-                inputs = prepare_inputs(mesh, samples, self.weights, self.settings.length_scale)
+                inputs = prepare_inputs(mesh, samples, self.weights, self.settings)
             for chain in chains:
                 if chain[0].size == size and not self._solve_chain(comm, inputs, chain):
                     return False
@@ -55,26 +60,19 @@ class Sweep:
         chain = on_root(comm, lambda: self._left_to_do(chain, fingerprint))
         if not chain:
             return True
-        settings = self.settings
-        if settings.method == "snes" and chain[0].stage.is_limit:  # the reference
-            settings = replace(settings, method="auto", petsc_options=None)
         checkpoint = self._checkpoint(chain)
-        supervision = replace(self.supervision, checkpoint=checkpoint, resume=True)
-        with guarded(comm) as stack:
-            run = Run(stack, inputs, [point.stage for point in chain], settings, supervision)
-            for point, outcome in zip(chain[run.stages_done :], run.stages(), strict=False):
-                if outcome.converged or not outcome.interrupted:
-                    result = run.result(of_stage=True)
-                    result.summary |= {
-                        **self.origin,
-                        "size": point.size,
-                        "fingerprint": fingerprint,
-                    }
-                    result.save(self.point_folder(point), overwrite=True)
-                if outcome.interrupted:
-                    return False
+        settings = self.settings.at_limit() if chain[0].stage.is_limit else self.settings
+        settings = replace(settings, **schedule_of(chain), checkpoint=checkpoint, resume=True)
+
+        def save(index: int, solution: Solution) -> None:
+            origin = {**self.origin, "size": chain[index].size, "fingerprint": fingerprint}
+            Result(solution, origin).save(self.point_folder(chain[index]), overwrite=True)
+
+        run = Run(inputs, settings, on_stage=save)
+        run.solve()
+        if not run.interrupted:
             on_root(comm, lambda: checkpoint.unlink(missing_ok=True))
-        return True
+        return not run.interrupted
 
     def _left_to_do(self, chain: list[Point], fingerprint: list[float]) -> list[Point]:
         """The unfinished points, or the tail of the chain whose checkpoint leads into them."""

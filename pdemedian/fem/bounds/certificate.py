@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
-from pdemedian.fem.discretisation import lengths
-from pdemedian.fem.linalg.laplace import Laplace
+from pdemedian.fem.elements.element import Element, Iterate
+from pdemedian.fem.energy import Stage
+from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.linalg.linear_solvers import Breakdown
-from pdemedian.fem.problem import Iterate, Problem, Stage
+from pdemedian.fem.linalg.system import System
+from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
 # Gaps are relative to at least this, on the scaled domain, so that a dispersion of 0 can converge.
@@ -29,60 +30,60 @@ class Certificate:
     energy_lower_bound: float  # −J, at most the optimal energy
     lower_bound: float  # on the optimal dispersion
     upper_bound: float
-    distances: Floats  # ∫|σ_i|
     error: float  # what the tolerance applies to: the relative Fenchel gap (J + D)/D
 
 
 def relative_gap(lower: float, upper: float) -> float:
-    gap = (upper - lower) / max(upper, SMALLEST_SCALE)
-    return abs(gap) if math.isfinite(gap) else math.inf
+    gap = abs(float(upper) - float(lower))
+    return gap / max(upper, SMALLEST_SCALE) if math.isfinite(gap) else math.inf
 
 
-def certify(problem: Problem, laplace: Laplace, stage: Stage, iterate: Iterate) -> Certificate:
-    """Collective."""
-    space, weights = problem.space, problem.weights
+def uncrossed(lower: Floats | float, upper: Floats | float, potential: float) -> Floats:
+    """`lower`, cut to `upper` if rounding has crossed them. To cross by more is a fault.
+
+    `potential` is the size of the potentials, which multiplies what is left of the defect.
+    """
+    if np.any(lower - upper > 2 * _LARGEST_DEFECT * (np.abs(upper) + potential)):
+        raise RuntimeError(f"a fault in pdemedian: the lower bound {lower} is above {upper}")
+    return np.minimum(lower, upper)
+
+
+def certify(problem: Problem, laplace: System, stage: Stage, iterate: Iterate) -> Certificate:
+    """Repair an iterate's flows with `laplace`, and shift and scale its potentials. Collective."""
+    element, weights = problem.element, problem.weights
     density = iterate.density.clip(min=0)
-    mass = space.integrate_nodes(density)
-    density = density / mass if mass > 0 else np.full_like(density, 1 / space.measure)
+    mass = element.sites.sum(density, element.masses)
+    density = density / mass if mass > 0 else np.full_like(density, 1 / element.measure)
     flows, feasible = _repaired(problem, laplace, density, iterate.flows)
-    sizes = lengths(flows)
-    distances = space.integrate_cells(sizes)
-    potentials, energy_lower_bound, lower_bound = dual_bounds(problem, stage, iterate.potentials)
-    value = energy(problem, stage, density, sizes) if feasible else math.inf
-    return Certificate(
-        Iterate(potentials, density, flows),
-        energy=value,
-        energy_lower_bound=energy_lower_bound,
-        lower_bound=lower_bound,
-        upper_bound=float(weights @ distances) if feasible else math.inf,
-        distances=distances,
-        error=relative_gap(energy_lower_bound, value),
-    )
-
-
-def energy(problem: Problem, stage: Stage, density: Floats, flow_sizes: Floats) -> float:
-    """D(σ, ν), given |σ_i| on each cell. Collective."""
-    space, q = problem.space, stage.q
-    transport = problem.weights**q @ space.integrate_cells(flow_sizes**q if q > 1 else flow_sizes)
-    return float(transport / q + stage.eps / 2 * space.integrate_nodes(density**2))
+    potentials, least, lower = dual_bounds(problem, stage, iterate.potentials)
+    upper = energy = math.inf
+    if feasible:
+        fluxes = lengths(flows) * weights
+        upper = element.gradient.integrate(fluxes).sum()
+        energy = element.gradient.integrate(stage.law.conjugate(fluxes)).sum()
+        energy += stage.eps / 2 * element.sites.sum(density**2, element.masses)
+        size = element.ranks.max(np.abs(potentials).max(initial=0.0))
+        uncrossed(least, energy, size)
+        lower = float(uncrossed(lower, upper, element.reach))
+    repaired = Iterate(potentials, density, flows)
+    return Certificate(repaired, energy, least, lower, upper, relative_gap(least, energy))
 
 
 def _repaired(
-    problem: Problem, laplace: Laplace, density: Floats, flows: Floats
+    problem: Problem, laplace: System, density: Floats, flows: Floats
 ) -> tuple[Floats, bool]:
     """Add to the flows the gradients that make the constraint hold to rounding."""
-    space = problem.space
-    previous = math.inf
+    element, previous = problem.element, math.inf
     for repairs_left in range(_REPAIRS, -1, -1):
         defect = problem.defect(density, flows)
-        size = space.node_sum(np.abs(defect)).max()
+        size = element.unknowns.sum(np.abs(defect)).max()
         noise = size <= _LARGEST_DEFECT and (previous < math.inf or size <= 10 * _ROUNDING)
         if noise or not repairs_left or not size < previous:
             break
         previous = size
-        defect -= np.outer(space.masses / space.measure, space.node_sum(defect))
+        problem.balanced(defect)
         try:
-            flows = flows + space.gradient(laplace.solve(defect, max(_ROUNDING / size, 1e-13)))
+            flows = flows + element.gradient(laplace.solve(defect, max(_ROUNDING / size, 1e-13)))
         except Breakdown:
             break
     return flows, bool(size <= _LARGEST_DEFECT)
@@ -90,58 +91,46 @@ def _repaired(
 
 def dual_bounds(problem: Problem, stage: Stage, potentials: Floats) -> tuple[Floats, float, float]:
     """Shift and scale u to lower J. Return it, −J, and the dispersion's lower bound. Collective."""
-    space, weights = problem.space, problem.weights
-    slopes = space.gradient_lengths(potentials)
-    steepest = space.max(slopes.max(initial=0.0))
-    mean = potentials @ weights
-    highest = space.max(mean.max(initial=-np.inf))
-    work = space.sum(np.vdot(problem.loads[: space.owned] * weights, potentials[: space.owned]))
+    element, owned = problem.element, problem.element.unknowns.owned
+    slopes, mean = element.gradient.lengths(potentials), problem.mean(potentials)
+    steepest, highest = element.ranks.max([slopes.max(initial=0.0), mean.max(initial=-np.inf)])
+    work = element.ranks.sum(np.vdot(problem.loads[:owned] * problem.weights, potentials[:owned]))
     if not math.isfinite(steepest + highest + work):
         return potentials, -math.inf, 0.0
     lower_bound = max(0.0, (work - highest) / steepest) if steepest > 0 else 0.0
 
     level, penalty = highest, 0.0
     if stage.eps > 0:
-        level = _water_level(problem, mean, stage.eps, highest)
-        penalty = space.integrate_nodes((mean - level).clip(min=0) ** 2) / (2 * stage.eps)
+        level = _water_level(element, mean, stage.eps, highest)
+        excess = (mean - level).clip(min=0)
+        penalty = element.sites.sum(excess**2, element.masses) / (2 * stage.eps)
     work -= level
     if steepest == 0:
         return potentials - level, work - penalty, lower_bound
 
     # J(θu) is a function of the one number x = θ max|∇u|, and cheap to minimise.
-    linear, quadratic = work / steepest, penalty / steepest**2
-    if math.isinf(stage.p):
-        x = 1.0 if linear >= 2 * quadratic else max(0.0, linear) / (2 * quadratic or 1.0)
-        value = x * linear - x * x * quadratic
-    else:
-        power = space.integrate_cells((slopes / steepest) ** stage.p).sum()
-        x = _best_scale(stage.p, power, quadratic, linear)
-        value = x * linear - x * x * quadratic - x**stage.p * power / stage.p
-    return (potentials - level) * (x / steepest), float(value), lower_bound
+    power = 0.0
+    if math.isfinite(stage.p):
+        power = element.gradient.integrate((slopes / steepest) ** stage.p).sum()
+    x, value = stage.law.best_multiple(power, penalty / steepest**2, work / steepest)
+    return (potentials - level) * (x / steepest), float(value), float(lower_bound)
 
 
-def _water_level(problem: Problem, mean: Floats, eps: float, highest: float) -> float:
+def kantorovich_bounds(element: Element, potentials: Floats, differences: Floats) -> Floats:
+    """For each column, the lower bound on W1 that its potential gives. Collective."""
+    steepest = element.ranks.max(element.gradient.lengths(potentials).max(axis=0, initial=0.0))
+    centred = potentials - element.sites.sum(potentials, element.masses) / element.measure
+    work = element.unknowns.sum(centred * differences).clip(min=0)
+    return work / np.where(steepest > 0, steepest, np.inf)
+
+
+def _water_level(element: Element, mean: Floats, eps: float, highest: float) -> float:
     """The level c at which (Σλu − c)₊/ε has mass 1, by Newton's method from below."""
-    space = problem.space
-    depths, masses = highest - mean[: space.owned], space.masses[: space.owned]
+    depths, masses = highest - mean[: element.sites.owned], element.masses[: element.sites.owned]
     depth = math.inf
     while True:
-        area, volume = space.sum([masses.sum(), masses @ depths])
+        area, volume = element.ranks.sum([masses.sum(), masses @ depths])
         previous, depth = depth, (eps + volume) / area
         if depth >= previous:
             return highest - depth
         depths, masses = depths[depths <= depth], masses[depths <= depth]
-
-
-def _best_scale(p: float, power: float, quadratic: float, linear: float) -> float:
-    """The x ≥ 0 that minimises power xᵖ/p + quadratic x² − linear x."""
-    if linear <= 0:
-        return 0.0
-    largest = (linear / power) ** (1 / (p - 1))
-    if largest == 1:  # p is so large that the root cannot be told from 1
-        return min(1.0, linear / (2 * quadratic)) if quadratic > 0 else 1.0
-
-    def slope(x: float) -> float:
-        return power * x ** (p - 1) + 2 * quadratic * x - linear
-
-    return brentq(slope, 0.0, largest, xtol=1e-300, rtol=1e-15) if slope(largest) > 0 else largest

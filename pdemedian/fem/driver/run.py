@@ -1,10 +1,10 @@
-"""One problem from its inputs to its result: set-up, continuation and checkpoints."""
+"""One problem from its inputs to its solution: continuation, checkpoints and interruption."""
 
 import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,38 +12,31 @@ from mpi4py import MPI
 
 from threadpoolctl import threadpool_limits
 
-from pdemedian.fem.driver.checkpoints import Checkpoints, Position
+from pdemedian.fem.driver.checkpoints import Checkpoints, Records
+from pdemedian.fem.driver.choice import make_method
 from pdemedian.fem.driver.inputs import Inputs
-from pdemedian.fem.driver.recovery import recover, stage_record
-from pdemedian.fem.driver.settings import Settings
-from pdemedian.fem.driver.solver import Solver
-from pdemedian.fem.methods.attempt import Outcome, Step, Work
-from pdemedian.fem.methods.method import State
-from pdemedian.fem.problem import Problem, Stage
-from pdemedian.fem.result import Result
+from pdemedian.fem.driver.recovery import description, recover, stage_record
+from pdemedian.fem.driver.settings import Settings, Step
+from pdemedian.fem.driver.stage import solve_stage
+from pdemedian.fem.elements.element import Element, Iterate
+from pdemedian.fem.elements.lagrange import Lagrange
+from pdemedian.fem.energy import Stage
+from pdemedian.fem.geometry.transfer import find_transfer
+from pdemedian.fem.methods.method import Attempt, Method, State, Work
 from pdemedian.results.checkpoint import claimed_checkpoint
 from pdemedian.results.summary import plain
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import all_or_abort, together
 
-DEFAULT_CHECKPOINT_INTERVAL = 600.0
-
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Supervision:
-    callback: Callable[[Step], bool | None] | None = None
-    checkpoint: Path | None = None
-    checkpoint_interval: float = DEFAULT_CHECKPOINT_INTERVAL
-    resume: bool = False
-    overwrite: bool = False
-
-    def __post_init__(self) -> None:
-        if not self.checkpoint_interval >= 0:
-            raise InputError(
-                f"the checkpoint interval must not be negative, not {self.checkpoint_interval:g}"
-            )
+@dataclass(frozen=True, eq=False)
+class Solution:
+    inputs: Inputs
+    element: Element
+    iterate: Iterate  # of all samples, those of zero weight too
+    summary: dict[str, Any]
 
 
 @contextmanager
@@ -57,135 +50,123 @@ def guarded(comm: MPI.Intracomm) -> Iterator[ExitStack]:
             yield stack
 
 
+@dataclass(eq=False)
 class Run:
-    """Follows a schedule of (p, ε), each stage starting from the last. Collective."""
+    """Follows the schedule of `settings`, each stage starting from the last.
 
-    def __init__(
-        self,
-        stack: ExitStack,
-        inputs: Inputs,
-        schedule: list[Stage],
-        settings: Settings,
-        supervision: Supervision,
-    ) -> None:
-        settings.check(schedule)
-        self._schedule, self._settings, self._supervision = schedule, settings, supervision
-        self._space, self._loads, self._weights = inputs.space, inputs.loads, inputs.weights
+    Args:
+        start: to begin from, unless there is a checkpoint to resume.
+        say: takes a line of progress.
+        on_stage: takes the index of each stage that ends, and its solution, before its checkpoint.
+            `solve` then returns the last of these.
+    """
+
+    inputs: Inputs
+    settings: Settings
+    start: Solution | None = None
+    say: Callable[[str], object] = lambda _: None
+    on_stage: Callable[[int, Solution], object] | None = None
+
+    def solve(self) -> Solution:
+        """Collective."""
         self._started = self._saved_at = time.perf_counter()
-        problem = inputs.problem()
-        self._checkpoints = self._open_checkpoints(stack, problem)
-        self._solver = stack.enter_context(closing(Solver(problem, settings)))
-        self.choice = self._solver.choice
-        resumed = self._checkpoints.load() if self._checkpoints and supervision.resume else None
-        self._position = position = resumed or Position(self._solver.cold_start())
-        self.resumed, self.stages_done = resumed is not None, len(position.finished)
-        self._earlier = _total([*position.finished, asdict(position.work)])
+        with guarded(self.inputs.geometry.ranks.comm) as stack:
+            problem = self.inputs.problem(Lagrange(self.inputs.geometry))
+            self._checkpoints = None
+            if self.settings.checkpoint is not None:
+                path, comm = Path(self.settings.checkpoint), problem.element.ranks.comm
+                may_exist = self.settings.resume or self.settings.overwrite
+                stack.enter_context(claimed_checkpoint(comm, path, may_exist=may_exist))
+                self._checkpoints = Checkpoints(path, self.inputs, problem, self.settings)
+            return self._follow(stack.enter_context(closing(make_method(problem, self.settings))))
 
-    def stages(self) -> Iterator[Outcome]:
-        """Yield each stage as it ends. Its checkpoint is written when the caller comes back."""
-        while True:
-            position = self._position
-            index = len(position.finished)
-            self._outcome = outcome = self._solver.solve(
-                self._schedule[index],
-                position.state,
-                previous=self._schedule[index - 1] if index else None,
-                work=position.work,
-                watcher=self._after_step,
-            )
-            self._records = [*position.finished, plain(stage_record(self._solver.problem, outcome))]
-            yield outcome
+    def _follow(self, method: Method) -> Solution:
+        settings, schedule, choice = self.settings, self.settings.schedule, method.choice
+        self.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
+        resumed = self._checkpoints.load() if self._checkpoints and settings.resume else None
+        if resumed:
+            self.say(f"going on from {settings.checkpoint}")
+        self._finished, state, work = resumed or ([], self._first_state(method), Work())
+        earlier = _total([*self._finished, asdict(work)])
+        for index in range(len(self._finished), len(schedule)):
+            state = replace(state, solves=schedule[index - 1]) if index else state
+            attempt = solve_stage(method, schedule[index], state, settings, self._watch, work)
+            records = [*self._finished, plain(stage_record(method.problem, attempt))]
+            self.interrupted = attempt.interrupted
+            if attempt.interrupted and not attempt.converged:
+                break
+            if self.on_stage is not None:
+                solution = self._solution(method, attempt, records[-1:], _total([]))
+                self.on_stage(index, solution)
+            state, work = State(attempt.best.iterate), attempt.work
+            if index + 1 < len(schedule):
+                self._finished, work = records, Work()
+            self._save(state, work)
+            if attempt.interrupted:
+                break
+        if self.on_stage is None or self.interrupted:
+            solution = self._solution(method, attempt, records, earlier)
+        solution.summary["seconds"] = self.inputs.geometry.ranks.max(
+            time.perf_counter() - self._started
+        )
+        if len(records) < len(schedule):
+            solution.summary.update(converged=False, status="interrupted")
+        return solution
 
-            is_last = index + 1 == len(self._schedule)
-            state = State(outcome.certificate.iterate)
-            if not is_last and (outcome.converged or not outcome.interrupted):
-                self._position = Position(state, self._records)
-                self._save(self._position)
-            elif outcome.converged or not outcome.interrupted:
-                self._save(Position(state, position.finished, outcome.work))
-            if is_last or outcome.interrupted:
-                return
+    def _first_state(self, method: Method) -> State:
+        start, weights = self.start, self.inputs.weights
+        if start is None:
+            return State(method.problem.cold_start())
+        if (count := len(start.inputs.weights)) != len(weights):
+            raise InputError(f"start has {count} samples, and this problem has {len(weights)}")
+        transfer = find_transfer(start.inputs.geometry, self.inputs.geometry)
+        if transfer is None:
+            raise InputError("start must be a result on this mesh, or on one it was refined from")
+        near, active = start.iterate, weights > 0
+        fields = start.element.fields(
+            Iterate(near.potentials[:, active], near.density, near.flows[:, active])
+        )
+        solves = Stage(start.summary["p"], start.summary["eps"])
+        return State(method.problem.element.iterate(transfer.fields(fields)), solves=solves)
 
-    def result(self, *, of_stage: bool = False) -> Result:
-        """The latest stage as the answer to the whole schedule or, if `of_stage`, to itself."""
-        outcome, space = self._outcome, self._space
-        recovered = recover(self._solver, outcome, self._loads, self._weights, self._settings)
-        status = outcome.status
-        if len(self._records) < len(self._schedule) and not of_stage:
-            status = "interrupted"
-        elif outcome.converged and not recovered.complete:
-            status = "the distance to a sample of zero weight did not converge"
-        total = _total(self._records)
-        work = {name: total[name] - self._earlier[name] for name in total}
-        work["seconds"] = space.max(time.perf_counter() - self._started)
+    def _solution(
+        self, method: Method, attempt: Attempt, records: Records, earlier: dict[str, Any]
+    ) -> Solution:
+        iterate, figures = recover(method, attempt, self.inputs, self.settings)
         summary = {
-            "converged": status == "converged",
-            "status": status,
-            "method": self.choice.method,
-            "linear_solver": self.choice.linear_solver,
-            "why_this_method": self.choice.reason,
-            **{
-                key: value
-                for key, value in self._records[-1].items()
-                if key not in ("converged", "status")
-            },
-            **(asdict(outcome.work) if of_stage else work),
-            "earlier_iterations": 0 if of_stage else self._earlier["iterations"],
-            "tol": self._settings.tol,
-            **recovered.summary,
-            "weights": self._weights,
-            "names": self._loads.names,
-            "mass_outside": self._loads.mass_outside,
-            "nodes": space.total_nodes,
-            "cells": space.total_cells,
-            "dimension": space.dimension,
-            "convex": space.convex,
-            "length_scale": space.length_scale,
-            "ranks": space.comm.size,
-            "stages": self._records[-1:] if of_stage else self._records,
-            "notes": self.notes(),
-            "petsc_options": {name: str(value) for name, value in self._solver.options.items()},
+            **records[-1],
+            "p": attempt.stage.p,
+            "method": method.choice.method,
+            "linear_solver": method.choice.linear_solver,
+            "why_this_method": method.choice.reason,
+            **{name: total - earlier[name] for name, total in _total(records).items()},
+            "earlier_iterations": earlier["iterations"],
+            **figures,
+            **description(self.inputs, self.settings),
+            "stages": records,
+            "petsc_options": {name: str(value) for name, value in method.choice.options.items()},
         }
-        return Result(space, recovered.iterate, self._loads.values, summary)
+        summary["converged"] = summary["status"] == "converged"
+        return Solution(self.inputs, method.problem.element, iterate, summary)
 
-    def notes(self) -> list[str]:
-        space = self._space
-        notes = list(space.notes)
-        if space.is_surface:
-            kind = "surface" if space.dimension == 2 else "curve"
-            notes.append(f"the domain is a {kind}: distances are shortest paths along it")
-        elif not space.convex:
-            notes.append("the domain is not convex: distances are shortest paths inside it")
-        if self._settings.gradient_energy is not None:
-            notes.append("the energy is the user's own: tol applies to the relative residual")
-        return notes
-
-    def _open_checkpoints(self, stack: ExitStack, problem: Problem) -> Checkpoints | None:
-        supervision = self._supervision
-        path = supervision.checkpoint
-        if path is None:
-            return None
-        may_exist = supervision.resume or supervision.overwrite
-        stack.enter_context(claimed_checkpoint(self._space.comm, path, may_exist=may_exist))
-        energy = getattr(self._settings.gradient_energy, "__name__", "p-Laplace")
-        return Checkpoints(path, problem, self._schedule, energy)
-
-    def _after_step(self, step: Step, work: Work, state: Callable[[], State]) -> bool:
-        supervision, stop = self._supervision, False
-        if supervision.callback is not None:
-            with together(self._space.comm):
-                stop = supervision.callback(step) is True
-        due = time.perf_counter() - self._saved_at >= supervision.checkpoint_interval
-        stop, due = self._space.max([stop, due])
+    def _watch(self, attempt: Attempt, method: Method, count: int) -> bool:
+        settings, ranks, stop = self.settings, self.inputs.geometry.ranks, False
+        if settings.callback is not None:
+            stage, gap = attempt.stage, attempt.best.error
+            with together(ranks.comm):
+                step = Step(stage.p, stage.eps, method.name, count, gap, attempt.tol)
+                stop = settings.callback(step) is True
+        due = time.perf_counter() - self._saved_at >= settings.checkpoint_interval
+        stop, due = ranks.max([stop, due])
         if stop or due:
-            self._save(Position(state(), self._position.finished, work))
+            self._save(method.state(), attempt.work)
         return bool(stop)
 
-    def _save(self, position: Position) -> None:
+    def _save(self, state: State, work: Work) -> None:
         if self._checkpoints is not None:
-            self._checkpoints.save(position)
+            self._checkpoints.save(self._finished, state, work)
         self._saved_at = time.perf_counter()
 
 
-def _total(records: list[dict[str, Any]]) -> dict[str, Any]:
+def _total(records: Records) -> dict[str, Any]:
     return {name: sum(record[name] for record in records) for name in asdict(Work())}

@@ -2,27 +2,50 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pdemedian.fem.energy import GradientEnergy
-from pdemedian.fem.problem import Stage
+from pdemedian.fem.energy import LIMIT, GradientEnergy, Stage
+from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS
+from pdemedian.fem.methods.method import Method
+from pdemedian.fem.methods.primal_dual.method import PrimalDual
+from pdemedian.fem.methods.snes import Snes
+from pdemedian.fem.methods.splitting.method import Splitting
 from pdemedian.support.coordinates import positive_number, real_array
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import choices, shown
+from pdemedian.support.text import FilePath, choices, shown
 
-METHODS = ("auto", "primal-dual", "splitting", "snes")
-LINEAR_SOLVERS = ("auto", "cholesky", "multigrid")
+# Where time does not matter `auto` takes the first, which is the most accurate and reproducible.
+METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (PrimalDual, Splitting, Snes)}
+CHOICES = {"method": ("auto", *METHODS), "linear_solver": ("auto", *SCALAR_OPTIONS)}
 DEFAULT_TOL = 1e-4
+DEFAULT_CHECKPOINT_INTERVAL = 600.0
 
 Values = float | Sequence[float]
 
 
+@dataclass(frozen=True)
+class Step:
+    """What a callback is told after each step."""
+
+    p: float
+    eps: float
+    method: str  # the one stepping now, which may be another that starts the chosen one
+    iteration: int
+    gap: float  # the best relative Fenchel gap so far in this stage
+    tol: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """The options of `solve`, which documents them."""
+
+    p: Values = math.inf
+    eps: Values | None = None
     tol: float = DEFAULT_TOL
     method: str = "auto"
     linear_solver: str = "auto"
@@ -30,11 +53,16 @@ class Settings:
     length_scale: float | None = None
     petsc_options: Mapping[str, Any] | None = None
     gradient_energy: GradientEnergy | None = None
+    callback: Callable[[Step], bool | None] | None = None
+    checkpoint: FilePath | None = None
+    checkpoint_interval: float = DEFAULT_CHECKPOINT_INTERVAL
+    resume: bool = False
+    overwrite: bool = False
 
     def __post_init__(self) -> None:
         if not positive_number(self.tol, "tol") < 1:
             raise InputError(f"tol is a relative gap and must be below 1, not {self.tol:g}")
-        for name, known in (("method", METHODS), ("linear_solver", LINEAR_SOLVERS)):
+        for name, known in CHOICES.items():
             value = getattr(self, name)
             if value not in known:
                 raise InputError(f"unknown {name} {shown(value)}: {choices(str(value), known)}")
@@ -45,16 +73,41 @@ class Settings:
             positive_number(self.length_scale, "length_scale")
         if self.petsc_options is not None and not isinstance(self.petsc_options, Mapping):
             raise InputError("petsc_options must map option names to values")
-        if self.gradient_energy is not None and self.method != "snes":
-            raise InputError('gradient_energy needs method="snes"')
+        if not (interval := self.checkpoint_interval) >= 0:
+            raise InputError(f"the checkpoint interval must not be negative, not {interval:g}")
+        able = [name for name, method in METHODS.items() if method.takes_energy]
+        if self.gradient_energy is not None and self.method not in able:
+            raise InputError(f'gradient_energy needs method="{able[0]}"')
+        for stage in self.schedule:
+            if missing := self._lacks(stage):
+                raise InputError(f"method {self.method} needs {missing}, not {stage}: use auto")
 
-    def check(self, stages: Sequence[Stage]) -> None:
-        """Refuse stages that the method cannot solve."""
-        for stage in stages:
-            if self.method == "snes" and (math.isinf(stage.p) or stage.eps == 0):
-                raise InputError(
-                    f"method snes needs a finite p and eps > 0, not {stage}: use primal-dual there"
-                )
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **changes: Any) -> "Settings":
+        """From those of a function's `arguments` that are settings."""
+        names = {field.name for field in fields(cls)} & set(arguments)
+        return cls(**{name: arguments[name] for name in names} | changes)
+
+    @cached_property
+    def schedule(self) -> list[Stage]:
+        return make_schedule(self.p, self.eps)
+
+    def at_limit(self) -> "Settings":
+        """For p = ∞ and ε = 0, with another method if this one cannot get there."""
+        other: dict[str, Any] = {"method": "auto", "petsc_options": None, "gradient_energy": None}
+        return replace(self, p=LIMIT.p, eps=LIMIT.eps, **other if self._lacks(LIMIT) else {})
+
+    def _lacks(self, stage: Stage) -> str | None:
+        return METHODS[self.method].lacks(stage) if self.method in METHODS else None
+
+
+def over_file(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a problem file, with those that are `given` over them."""
+    options = {**from_file, **given}
+    if "p" in given and "eps" not in given and isinstance(options.get("eps"), list):
+        del options["eps"]  # that schedule went with the file's p
+    petsc = {**from_file.get("petsc_options", {}), **(given.get("petsc_options") or {})}
+    return {**options, "petsc_options": petsc}
 
 
 def make_schedule(p: Values, eps: Values | None) -> list[Stage]:

@@ -1,16 +1,19 @@
 """W1 between two measures, as a median: with weights 2/3 and 1/3, the first is the median."""
 
-import math
-from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pdemedian.fem.discretisation import Discretisation, lengths
+from pdemedian.fem.bounds.certificate import kantorovich_bounds, uncrossed
+from pdemedian.fem.driver.choice import make_method
 from pdemedian.fem.driver.settings import Settings
-from pdemedian.fem.driver.solver import Solver
-from pdemedian.fem.problem import Problem, Stage
+from pdemedian.fem.driver.stage import solve_stage
+from pdemedian.fem.elements.element import Element
+from pdemedian.fem.energy import LIMIT
+from pdemedian.fem.linalg.gradient import lengths
+from pdemedian.fem.methods.method import State
+from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
 _WEIGHTS = np.array([2 / 3, 1 / 3])
@@ -21,7 +24,7 @@ _SAME_MEASURE = 1e-14  # the share of mass that must move, below which there is 
 class Transport:
     """On the scaled domain."""
 
-    flow: Floats  # (cells, d), from the source to the target
+    flow: Floats  # (cones, m), from the source to the target
     potential: Floats
     lower_bound: float
     upper_bound: float
@@ -29,36 +32,25 @@ class Transport:
 
 
 def transport(
-    space: Discretisation,
-    source: Floats,
-    target: Floats,
-    settings: Settings,
-    stop: Callable[[], bool] = lambda: False,
+    element: Element, source: Floats, target: Floats, settings: Settings, *, hurry: bool = False
 ) -> Transport:
-    """Move the load vector `source` onto `target`. Collective."""
+    """Move the load `source` onto `target`; in a `hurry`, by one step. Collective."""
     # Only the difference moves. Scaling it to mass 1 keeps the gap relative, however small it is.
     parts = np.column_stack([source - target, target - source]).clip(min=0)
-    moving = space.node_sum(parts)
+    moving = element.unknowns.sum(parts)
     if moving.min() <= _SAME_MEASURE:
-        still = np.zeros((len(space.cells), space.ambient_dimension))
+        still = np.zeros((element.cones.size, element.gradient.width))
         return Transport(still, np.zeros_like(source), 0.0, 0.0, converged=True)
 
-    method = "auto" if settings.method == "snes" else settings.method
-    settings = replace(settings, method=method, gradient_energy=None)
-    with closing(Solver(Problem(space, parts / moving, _WEIGHTS), settings)) as solver:
-        outcome = solver.solve(Stage(math.inf, 0.0), solver.cold_start(), watcher=lambda *_: stop())
-    iterate, share = outcome.certificate.iterate, moving.mean()
-    flow = share * (iterate.flows[:, 1] - iterate.flows[:, 0])
+    problem, settings = Problem(element, parts / moving, _WEIGHTS), settings.at_limit()
+    with closing(make_method(problem, settings)) as method:
+        attempt = solve_stage(
+            method, LIMIT, State(problem.cold_start()), settings, lambda *_: hurry
+        )
+    iterate = attempt.best.iterate
+    flow = moving.mean() * (iterate.flows[:, 1] - iterate.flows[:, 0])
     potential = iterate.potentials[:, 1]
-    lower_bound = kantorovich_bounds(space, potential[:, None], (target - source)[:, None])[0]
-    upper_bound = space.integrate_cells(lengths(flow))
-    return Transport(flow, potential, min(lower_bound, upper_bound), upper_bound, outcome.converged)
-
-
-def kantorovich_bounds(space: Discretisation, potentials: Floats, differences: Floats) -> Floats:
-    """For each column, the lower bound on W1 that its potential gives. Collective."""
-    steepest = space.max(space.gradient_lengths(potentials).max(axis=0, initial=0.0))
-    centred = potentials - space.integrate_nodes(potentials) / space.measure
-    return space.node_sum(centred * differences).clip(min=0) / np.where(
-        steepest > 0, steepest, np.inf
-    )
+    lower = kantorovich_bounds(element, potential[:, None], (target - source)[:, None])[0]
+    upper = element.gradient.integrate(lengths(flow)) if attempt.best.energy < np.inf else np.inf
+    lower = float(uncrossed(lower, upper, element.reach))
+    return Transport(flow, potential, lower, upper, attempt.converged)

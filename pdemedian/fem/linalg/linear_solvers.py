@@ -1,7 +1,6 @@
 """PETSc solvers for the SPD systems, with users' options over ours."""
 
 import itertools
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,22 +8,34 @@ import numpy as np
 from petsc4py import PETSc
 
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError
 
 Options = Mapping[str, Any]
 
-CHOLESKY: Options = {
+_CHOLESKY: Options = {
     "ksp_type": "preonly",
     "pc_type": "cholesky",
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": 100,  # per cent of workspace over MUMPS's estimate, which is low on ranks
 }
-MULTIGRID: Options = {
+_MULTIGRID: Options = {
     "ksp_type": "cg",
     "ksp_norm_type": "natural",
     "ksp_max_it": 500,
     "pc_type": "gamg",
+    "pc_gamg_reuse_interpolation": False,
 }
+_BLOCK_MULTIGRID: Options = {
+    **_MULTIGRID,
+    # K is too anisotropic for Chebyshev's eigenvalue estimates, and the cycle turns indefinite.
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+    "ksp_max_it": 3000,
+}
+# By linear solver: for Laplacians, and for Newton's systems in all N potentials.
+SCALAR_OPTIONS = {"cholesky": _CHOLESKY, "multigrid": _MULTIGRID}
+BLOCK_OPTIONS = {"cholesky": _CHOLESKY, "multigrid": _BLOCK_MULTIGRID}
 
 _WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)  # MUMPS's error codes
 _MOST_WORKSPACE = 10_000
@@ -96,12 +107,6 @@ def user_options(given: Options | None) -> dict[str, Any]:
     inherited = PETSc.Options().getAll()
     options = {name: value for name, value in inherited.items() if name.startswith(_OUR_KINDS)}
     return options | {str(name).lstrip("-"): value for name, value in (given or {}).items()}
-
-
-def warn_of_unused(names: set[str]) -> None:
-    if names:
-        message = f"PETSc did not use these options: {', '.join(sorted(names))}"
-        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 class LinearSolver:

@@ -1,66 +1,111 @@
-"""H = blockdiag_i(λ_i ∫K_i∇φ·∇ψ) + λλᵀ ⊗ diag(h), with the unknowns interleaved by node."""
+"""The methods' linear systems: H = blockdiag_i(λ_i Gᵀ w K_i G) + λλᵀ ⊗ diag(h)."""
 
 import numpy as np
+from petsc4py import PETSc
 
-from pdemedian.fem.linalg.linear_solvers import CHOLESKY, MULTIGRID, LinearSolver, Options
-from pdemedian.fem.linalg.matrices import Stiffness, allocate, heaviest_node
-from pdemedian.fem.problem import Problem
-from pdemedian.support.arrays import Floats
-
-_BLOCK_MULTIGRID: Options = {
-    **MULTIGRID,
-    "pc_gamg_reuse_interpolation": False,
-    # K is too anisotropic for Chebyshev's eigenvalue estimates, and the cycle turns indefinite.
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-    "ksp_max_it": 3000,
-}
+from pdemedian.fem.linalg.gradient import Cones, Gradient, slope
+from pdemedian.fem.linalg.jit import kernel
+from pdemedian.fem.linalg.linear_solvers import LinearSolver, Options
+from pdemedian.fem.linalg.vectors import dot, read, write
+from pdemedian.support.arrays import Floats, Ints
 
 
-def block_solver_options(linear_solver: str) -> Options:
-    return CHOLESKY if linear_solver == "cholesky" else _BLOCK_MULTIGRID
+class System:
+    """H for the `weights` λ, with the unknowns of the samples interleaved. Collective.
 
+    The pattern, and with it a symbolic factorisation, is built once. `pins` maps a sample to the
+    row at which its potential is held at zero, which takes the constants out of the kernel.
+    """
 
-class NewtonMatrix:
-    """The pattern, and with it a symbolic factorisation, is built once. Collective."""
+    def __init__(
+        self,
+        gradient: Gradient,
+        weights: Floats,
+        pins: dict[int, Ints],
+        defaults: Options,
+        overrides: Options,
+    ) -> None:
+        self._gradient, self._weights, self._pins = gradient, weights, pins
+        self._unknowns = unknowns = gradient.unknowns
+        (starts, columns), count = gradient.pattern, len(weights)
+        row_of = np.repeat(np.arange(unknowns.size, dtype=np.int32), np.diff(starts))
+        self._diagonal = np.flatnonzero(row_of == columns)
+        everywhere = unknowns.index_map.local_to_global(np.arange(unknowns.size, dtype=np.int32))
+        index = (count * everywhere[:, None] + np.arange(count)).astype(PETSc.IntType)
+        entries = index[row_of].ravel(), index[columns].ravel()
+        if count > 1:
+            own = index[: unknowns.owned]
+            coupled = np.repeat(own, count, axis=1), np.tile(own, count)
+            entries = np.append(entries[0], coupled[0]), np.append(entries[1], coupled[1])
+        self._entries = len(entries[0])
 
-    def __init__(self, problem: Problem, linear_solver: str, options: Options) -> None:
-        space, count = problem.space, problem.count
-        self._problem = problem
-        self._stiffness = stiffness = Stiffness(space, with_tensor=True)
-        # The kernel is the constants with Σλα = 0: pin all potentials but the heaviest sample's.
-        pinned = np.delete(np.arange(count), np.argmax(problem.weights)).tolist()
-        self._pins = {
-            i: stiffness.diagonal[heaviest_node(space, problem.loads[:, i])] for i in pinned
-        }
+        sizes = (unknowns.owned * count, unknowns.total * count)
+        matrix = PETSc.Mat().create(unknowns.ranks.comm)
+        matrix.setSizes((sizes, sizes), count)
+        matrix.setType(PETSc.Mat.Type.AIJ)
+        matrix.setPreallocationCOO(*entries)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self.solver = LinearSolver(matrix, defaults, overrides)
 
-        samples = np.arange(count)[:, None]
-        unknowns = count * (stiffness.first_node + np.arange(space.owned)) + samples
-        coupled = np.broadcast_to(unknowns, (count, count, space.owned))
-        rows = np.append(count * stiffness.rows + samples, coupled)
-        columns = np.append(count * stiffness.columns + samples, coupled.transpose(1, 0, 2))
-        self._values = np.empty(rows.size)
-        defaults = block_solver_options(linear_solver)
-        self.solver = LinearSolver(allocate(space, rows, columns, count), defaults, options)
+    def assemble(self, tensors: Floats | None, coupling: Floats) -> None:
+        """Set H from K, of shape (cones, N, m²) or None for the identity, and h."""
+        gradient, weights, owned = self._gradient, self._weights, self._unknowns.owned
+        values = np.zeros(self._entries)
+        split = len(gradient.pattern[1]) * len(weights)
+        blocks = values[:split].reshape(-1, len(weights))
+        given = np.empty((0, 0)) if tensors is None else tensors.reshape(-1, gradient.width)
+        _add_stiffness(gradient.cones, given, weights, *gradient.pattern, blocks)
+        for sample, pin in self._pins.items():
+            blocks[self._diagonal[pin], sample] *= 2
+        products = np.outer(coupling[:owned], np.outer(weights, weights))
+        if len(weights) > 1:
+            values[split:] = products.ravel()
+        else:
+            blocks[self._diagonal[:owned]] += products
+        self.solver.matrix.setValuesCOO(values)
 
-    def assemble(self, tensors: Floats, coupling: Floats) -> None:
-        """Set H from K, of shape (cells, N, d²), and from h at the nodes."""
-        space, weights = self._problem.space, self._problem.weights
-        split = len(weights) * self._stiffness.rows.size
-        blocks = self._values[:split].reshape(len(weights), -1)
-        for i, weight in enumerate(weights):
-            blocks[i] = weight * self._stiffness.assemble(tensors[:, i])
-        for i, pin in self._pins.items():
-            blocks[i, pin] *= 2
-        self._values[split:] = np.outer(np.outer(weights, weights), coupling[: space.owned]).ravel()
-        self.solver.matrix.setValuesCOO(self._values)
+    def solve(self, right_side: Floats, rtol: float, *, from_last: bool = False) -> Floats:
+        """For a right side of shape (unknowns, N); with one weight, for any number of columns."""
+        own, solver = right_side[: self._unknowns.owned], self.solver
+        if len(self._weights) > 1 or own.shape[1] == 1:
+            return self._unknowns.with_ghosts(solver.solve(own, rtol, from_last=from_last))
+        if solver.is_direct:
+            return self.approximate(right_side)
+        return self._unknowns.with_ghosts(np.column_stack([solver.solve(x, rtol) for x in own.T]))
 
-    def solve(self, right_side: Floats, rtol: float, *, from_last: bool) -> Floats:
-        space = self._problem.space
-        return space.with_ghosts(
-            self.solver.solve(right_side[: space.owned], rtol, from_last=from_last)
-        )
+    def approximate(self, columns: Floats) -> Floats:
+        """With one weight: apply M⁻¹, where M is H or, with multigrid, at least H."""
+        return self._unknowns.with_ghosts(self.solver.precondition(columns[: self._unknowns.owned]))
 
     def close(self) -> None:
         self.solver.close()
+
+
+@kernel
+def _add_stiffness(
+    cones: Cones, tensors: Floats, weights: Floats, starts: Ints, columns: Ints, out: Floats
+) -> None:
+    stencil, zero, k, count = cones[0], cones[3][0], len(cones[3]) + 1, len(weights)
+    slopes, fluxes = np.empty((k, len(zero))), np.empty((count * k, len(zero)))
+    for c in range(len(stencil)):
+        slopes[0] = 0.0
+        for a in range(1, k):
+            write(slopes, a, 0, slope(cones, c, a - 1))
+            for j in range(len(zero)):
+                slopes[0, j] -= slopes[a, j]
+        for i in range(count):
+            for a in range(k):
+                for j in range(len(zero)):
+                    flux = slopes[a, j]
+                    if tensors.size:
+                        row = read(tensors, (c * count + i) * len(zero) + j, 0, zero)
+                        flux = dot(row, read(slopes, a, 0, zero))
+                    fluxes[i * k + a, j] = weights[i] * cones[2][c] * flux
+        for a in range(k):
+            for b in range(k):
+                at = starts[stencil[c, a]]
+                while columns[at] != stencil[c, b]:
+                    at += 1
+                for i in range(count):
+                    out[at, i] += dot(read(fluxes, i * k + a, 0, zero), read(slopes, b, 0, zero))

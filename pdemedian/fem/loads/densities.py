@@ -1,4 +1,4 @@
-"""The loads of a density given by a callable, by quadrature that subdivides where it is rough."""
+"""The moments of a density given by a callable, by quadrature that subdivides where it is rough."""
 
 import itertools
 import math
@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 import basix
 import numpy as np
 
-from pdemedian.fem.discretisation import Discretisation, place
+from pdemedian.domains.simplices import in_space, position
+from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.loads.moments import Moments, add_rows
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import together
@@ -29,36 +31,36 @@ _CHILDREN = {
 }
 
 
-def density_load(space: Discretisation, density: Density, name: str) -> Floats:
-    """Return ∫φ_k f, where `density` maps points of shape (3, n) to n values. Collective."""
-    dimension = space.dimension
+def density_moments(geometry: Geometry, density: Density, name: str) -> Moments:
+    """`density` maps points of shape (3, n) to n values. Collective."""
+    dimension, ranks = geometry.dimension, geometry.ranks
     fine, rough = _rule(dimension, 4), _rule(dimension, 2)
     # A piece is a cell and a shape: the barycentric coordinates of the piece's corners in it.
-    cells = np.arange(len(space.cells))
+    cells = np.arange(geometry.cells.size)
     shapes = np.broadcast_to(np.eye(dimension + 1), (cells.size, dimension + 1, dimension + 1))
-    uniform = max(0, math.ceil(math.log(_FEWEST_PIECES / space.total_cells, 2**dimension)))
+    uniform = max(0, math.ceil(math.log(_FEWEST_PIECES / geometry.cells.total, 2**dimension)))
     for _ in range(uniform):
         cells, shapes = _subdivided(cells, shapes)
 
-    load = np.zeros(len(space.points))
+    totals = np.zeros(geometry.corners.shape)
     for depth in itertools.count(uniform):
         shares, errors = np.empty((cells.size, dimension + 1)), np.empty(cells.size)
-        with together(space.comm):
+        with together(ranks.comm):
             for batch in _batches(cells.size):
-                corners = shapes[batch] @ space.points[space.cells[cells[batch]]]
+                corners = shapes[batch] @ geometry.points[geometry.corners[cells[batch]]]
                 values = _evaluate(density, np.vstack([fine[0], rough[0]]) @ corners, name)
                 moments = values[:, : len(fine[1])] @ (fine[1][:, None] * fine[0])
                 shares[batch] = np.einsum("pj,pjk->pk", moments, shapes[batch])
                 errors[batch] = np.abs(moments.sum(axis=1) - values[:, len(fine[1]) :] @ rough[1])
-        volumes = space.volumes[cells] / 2.0 ** (dimension * depth)
+        volumes = geometry.volumes[cells] / 2.0 ** (dimension * depth)
         shares *= volumes[:, None]
-        mass = space.node_sum(load) + space.sum(shares.sum())
+        mass = ranks.sum(totals.sum() + shares.sum())
         again = (errors * volumes > _PIECE_ERROR * mass) & (depth < uniform + _DEEPEST[dimension])
-        load += space.spread(shares[~again], cells[~again])
-        if not space.sum(again.sum()):
+        add_rows(totals, cells[~again], shares[~again])
+        if not ranks.sum(again.sum()):
             break
         cells, shapes = _subdivided(cells[again], shapes[again])
-    return load
+    return Moments(totals, exact=False)
 
 
 def _batches(count: int) -> Iterator[slice]:
@@ -84,9 +86,7 @@ def _subdivided(cells: Ints, shapes: Floats) -> tuple[Ints, Floats]:
 
 def _evaluate(density: Density, points: Floats, name: str) -> Floats:
     flat = points.reshape(-1, points.shape[-1])
-    x = np.zeros((3, len(flat)))
-    x[: flat.shape[1]] = flat.T
-    values = np.asarray(density(x))
+    values = np.asarray(density(in_space(flat).T.copy()))
     if values.dtype.kind not in "biuf" or values.shape not in ((), (len(flat),), (1, len(flat))):
         raise InputError(
             f"{name}: given points of shape (3, n), a density must return n real numbers, "
@@ -98,6 +98,6 @@ def _evaluate(density: Density, points: Floats, name: str) -> Floats:
         first = np.argmin(usable)
         fault = "negative" if values[first] < 0 else "not finite"
         raise InputError(
-            f"{name}: the density is {fault} ({values[first]:g}) at {place(flat[first])}"
+            f"{name}: the density is {fault} ({values[first]:g}) at {position(flat[first])}"
         )
     return values.reshape(points.shape[:-1])

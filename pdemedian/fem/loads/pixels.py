@@ -1,11 +1,12 @@
-"""The exact loads of an image: cells are cut along the pixel borders, and each piece is added."""
+"""The exact moments of an image: cells are cut along the pixel borders, and each piece is added."""
 
 import math
 
 import numpy as np
 
-from pdemedian.fem.discretisation import Discretisation
+from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.linalg.jit import inline, kernel
+from pdemedian.fem.loads.moments import Moments
 from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
@@ -15,29 +16,29 @@ _MOST_PIECES_WAITING = 1024  # each halving of a piece's box leaves at most four
 _LARGEST_BOX_SCANNED = 256
 
 
-def image_load(space: Discretisation, image: Image) -> tuple[Floats, float]:
-    """Return ∫φ_k times the image, and the share of its mass outside the domain. Collective."""
+def pixel_moments(geometry: Geometry, image: Image) -> Moments:
+    """Collective."""
     values = image.by_axis()
-    dimension = space.ambient_dimension
-    if values.ndim != dimension:
-        raise InputError(f"{image.name}: a {values.ndim}D image on a mesh in {dimension}D")
-    lower, upper = (
-        (space.lower, space.upper) if image.box is None else np.reshape(image.box, (2, -1))
-    )
+    axes = values.ndim
+    if not geometry.axes <= axes <= geometry.ambient_dimension:
+        raise InputError(f"{image.name}: a {axes}D image on a mesh in {geometry.axes}D")
+    lower, upper = geometry.lower[:axes], geometry.upper[:axes]
+    if image.box is not None:
+        lower, upper = np.reshape(image.box, (2, -1))
     if np.any(upper <= lower):
         raise InputError(f"{image.name}: the mesh's bounding box is flat: give the image a box")
     pixel = (upper - lower) / values.shape
 
-    positions = np.full((len(space.points), 3), 0.5)
-    positions[:, :dimension] = (space.points - lower) / pixel
+    positions = np.full((geometry.nodes.size, 3), 0.5)
+    positions[:, :axes] = (geometry.points[:, :axes] - lower) / pixel
     voxels = np.ascontiguousarray(np.atleast_3d(values / values.max()), dtype=float)
-    shares = np.zeros(space.cells.shape)
-    _integrate(space.cells, positions, voxels, shares)
-    load = space.spread(shares * space.volumes[:, None])
-    if space.is_surface:
-        return load, 0.0
-    whole = voxels.sum() * np.prod(pixel / space.length_scale)
-    return load, max(0.0, 1 - space.node_sum(load) / whole)
+    shares = np.zeros(geometry.corners.shape)
+    _integrate(geometry.corners, positions, voxels, shares)
+    shares *= geometry.volumes[:, None]
+    if axes > geometry.dimension:
+        return Moments(shares)
+    whole = voxels.sum() * np.prod(pixel / geometry.length_scale)
+    return Moments(shares, outside=max(0.0, 1 - geometry.ranks.sum(shares.sum()) / whole))
 
 
 @kernel

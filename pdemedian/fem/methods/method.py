@@ -1,17 +1,31 @@
-"""What every method offers to the loop that runs it."""
+"""What every method offers to the driver, and what it is told."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 from pdemedian.fem.bounds.certificate import Certificate, certify
-from pdemedian.fem.linalg.laplace import Laplace
-from pdemedian.fem.problem import Iterate, Problem, Stage
+from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.energy import GradientEnergy, Stage
+from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, Options
+from pdemedian.fem.methods.costs import Size
+from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
-# Called after each step, with a certificate if the step made one. True ends the run.
-AfterStep = Callable[[Certificate | None], bool]
+
+@dataclass(frozen=True)
+class Choice:
+    """The method that runs, and how it is set up."""
+
+    method: str
+    linear_solver: str
+    laplace_solver: str  # for systems in one potential
+    reason: str
+    size: Size
+    options: Options  # the user's, for PETSc
+    gradient_energy: GradientEnergy | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,42 +34,108 @@ class State:
 
     iterate: Iterate
     method: str | None = None  # None: only the iterate, from which any method can start
-    node_fields: dict[str, Floats] = field(default_factory=dict)
-    cell_fields: dict[str, Floats] = field(default_factory=dict)
+    # By the layout of their rows, which is "unknowns", "sites" or "cones", and then by name.
+    arrays: dict[str, dict[str, Floats]] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
+    solves: Stage | None = None  # the stage before, if the iterate is its solution
+
+
+@dataclass
+class Work:
+    iterations: int = 0  # of the chosen method
+    starting_steps: int = 0  # of another one that starts it
+    krylov_steps: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(eq=False)
+class Attempt:
+    """A stage in progress: its best certificate, the work spent, and how it ended."""
+
+    stage: Stage
+    tol: float
+    best: Certificate
+    work: Work
+    last_step: int
+    # Gets the method that has just stepped, and its count of steps. True interrupts the stage.
+    watch: Callable[["Attempt", "Method", int], bool]
+    failure: str = ""
+    interrupted: bool = False
+    clock: float = field(default_factory=time.perf_counter)
+
+    @property
+    def converged(self) -> bool:
+        return self.best.error <= self.tol
+
+    @property
+    def status(self) -> str:
+        return (
+            "converged" if self.converged else "interrupted" if self.interrupted else self.failure
+        )
+
+    def consider(self, certificate: Certificate | None) -> None:
+        if certificate is not None and certificate.error < self.best.error:
+            self.best = certificate
+        before, self.clock = self.clock, time.perf_counter()
+        self.work.seconds += self.clock - before
+
+    def record(
+        self, method: "Method", certificate: Certificate | None, *, starting: bool = False
+    ) -> bool:
+        """Count a step, with its certificate if it made one, and tell whether to stop."""
+        work = self.work
+        work.starting_steps += starting
+        work.iterations += not starting
+        self.consider(certificate)
+        self.interrupted = self.watch(
+            self, method, work.starting_steps if starting else work.iterations
+        )
+        return self.interrupted or self.converged or work.iterations >= self.last_step
 
 
 class Method(ABC):
-    """All methods are collective. `restore`, or a method's own `begin`, comes before `run`."""
+    """An iteration for one `problem`, set up once for any number of stages.
+
+    Creating it is collective, and so is every call on it. For each stage the driver calls `begin`
+    and then `run`. It may ask for the `state` during any `Attempt.record`, and afterwards.
+    """
 
     name: ClassVar[str]
-    default_step_limit: ClassVar[int]
+    step_limit: ClassVar[int]  # the default, in each stage
+    takes_energy: ClassVar[bool] = False  # whether it minimises a user's energy; never automatic
 
-    def __init__(self, problem: Problem, laplace: Laplace) -> None:
-        self.problem = problem
-        self.laplace = laplace
+    def __init__(self, problem: Problem, choice: Choice, overrides: Options | None = None) -> None:
+        self.problem, self.choice = problem, choice
+        self.laplace = problem.laplace(SCALAR_OPTIONS[choice.laplace_solver], overrides or {})
 
-    def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
-        return certify(self.problem, self.laplace, stage, iterate)
+    @staticmethod
+    def lacks(stage: Stage) -> str | None:
+        """What the method needs in order to solve `stage`, if that is missing."""
+        return None
+
+    @staticmethod
+    @abstractmethod
+    def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
+        """The seconds that it expects to take, and the entries that its factors would have."""
 
     @abstractmethod
-    def restore(self, stage: Stage, state: State) -> None: ...
+    def begin(self, attempt: Attempt, start: State) -> None:
+        """Restore `start` if it is this method's own; otherwise begin from `attempt.best`."""
+
+    @abstractmethod
+    def run(self, attempt: Attempt) -> None:
+        """Step until `attempt.record` says to stop. Raise `Breakdown` if there is no way on."""
 
     @abstractmethod
     def state(self) -> State: ...
 
     @abstractmethod
-    def run(self, tol: float, after_step: AfterStep) -> None:
-        """Step until `after_step` says to stop. Raise `Breakdown` if no progress is possible."""
-
-    @property
-    @abstractmethod
-    def krylov_steps(self) -> int: ...
-
-    @abstractmethod
     def unused_options(self) -> set[str]:
         """The user's PETSc options that PETSc has not read."""
 
-    @abstractmethod
+    def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
+        return certify(self.problem, self.laplace, stage, iterate)
+
     def close(self) -> None:
         """Free the PETSc objects, which the garbage collector would do out of step."""
+        self.laplace.close()

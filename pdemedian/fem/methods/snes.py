@@ -9,14 +9,13 @@ from petsc4py import PETSc
 
 from pdemedian.fem.bounds.certificate import SMALLEST_SCALE, Certificate, dual_bounds
 from pdemedian.fem.bounds.residual import defect_norm
-from pdemedian.fem.energy import Energy, GradientEnergy, p_laplace
+from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.energy import Energy, Stage
 from pdemedian.fem.linalg.form_cache import compiled
-from pdemedian.fem.linalg.laplace import Laplace
-from pdemedian.fem.linalg.linear_solvers import Breakdown, Options, ScopedOptions
-from pdemedian.fem.linalg.matrices import heaviest_node
-from pdemedian.fem.linalg.system import block_solver_options
-from pdemedian.fem.methods.method import AfterStep, Method, State
-from pdemedian.fem.problem import Iterate, Problem, Stage
+from pdemedian.fem.linalg.linear_solvers import BLOCK_OPTIONS, Breakdown, Options, ScopedOptions
+from pdemedian.fem.methods.costs import Size
+from pdemedian.fem.methods.method import Attempt, Choice, Method, State
+from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
 _DEFAULTS: Options = {
@@ -37,41 +36,44 @@ _FLOOR_RISE, _FLOOR_FALL = 4.0, 2.0  # of the Hessian's floor, after a short and
 
 class Snes(Method):
     name = "snes"
-    default_step_limit = 1000
+    step_limit = 1000
+    takes_energy = True
 
-    def __init__(
-        self,
-        problem: Problem,
-        laplace: Laplace,
-        linear_solver: str,
-        options: Options,
-        gradient_energy: GradientEnergy | None,
-    ) -> None:
-        super().__init__(problem, laplace)
-        space = problem.space
-        self._is_custom = gradient_energy is not None
-        self._energy = energy = Energy(problem, gradient_energy or p_laplace)
+    def __init__(self, problem: Problem, choice: Choice) -> None:
+        self._unknowns, self._ranks = problem.element.unknowns, problem.element.ranks
+        self._is_custom = choice.gradient_energy is not None
+        self._energy = energy = Energy(problem, choice.gradient_energy)
         self._value, self._gradient, self._hessian, self._flows = (
-            compiled(form, space.comm)
+            compiled(form, self._ranks.comm)
             for form in (energy.value, energy.gradient, energy.hessian, energy.flows)
         )
         self._u = energy.u.x.array.reshape(-1, problem.count)
-        self._work = (problem.loads * problem.weights)[: space.owned]
-        self._pins = np.zeros((space.owned, problem.count))
-        for i in np.delete(np.arange(problem.count), np.argmax(problem.weights)):
-            self._pins[heaviest_node(space, problem.loads[:, i]), i] = 1
+        self._work = (problem.loads * problem.weights)[: self._unknowns.owned]
+        self._pins = np.zeros_like(problem.loads)
+        for sample, pin in problem.pins().items():
+            self._pins[pin, sample] = 1
 
         self._matrix = dolfinx.fem.petsc.create_matrix(self._hessian)
         self._solution, self._residual = self._matrix.createVecs()
-        self._snes = PETSc.SNES().create(space.comm)
+        self._snes = PETSc.SNES().create(self._ranks.comm)
         self._snes.setObjective(lambda _, x: self._objective(x))
         self._snes.setFunction(lambda _, x, out: self._assemble_gradient(x, out), self._residual)
         self._snes.setJacobian(lambda _, x, *__: self._assemble_hessian(x), self._matrix)
-        self._options = ScopedOptions({**block_solver_options(linear_solver), **_DEFAULTS}, options)
+        defaults = {**BLOCK_OPTIONS[choice.linear_solver], **_DEFAULTS}
+        self._options = ScopedOptions(defaults, choice.options)
         self._options.configure(self._snes)
+        super().__init__(problem, replace(choice, laplace_solver=choice.linear_solver))
         self._before = self._solution.array_r.copy()
-        self._krylov_steps = 0
         self._solved: Stage | None = None  # the stage that `_potentials` solves
+
+    @staticmethod
+    def lacks(stage: Stage) -> str | None:
+        return "a finite p and eps > 0" if math.isinf(stage.p) or stage.eps == 0 else None
+
+    @staticmethod
+    def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
+        entries = size.factor_entries(size.samples) + 2 * size.factor_entries(1)
+        return size.newton_run(linear_solver, tol), entries
 
     def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
         if not self._is_custom:
@@ -90,30 +92,28 @@ class Snes(Method):
             else math.inf,
         )
 
-    def begin(self, stage: Stage, start: Certificate, previous: Stage | None) -> None:
-        """Go on from `start` if it solves a `previous` stage, and from p = 2 otherwise."""
-        self._stage, self._stride = stage, _LONGEST_STRIDE
-        self._solved, self._potentials = previous, start.iterate.potentials
-        if previous is None:
-            self._potentials = np.full_like(self._u, _EASY.eps / self.problem.space.measure)
-
-    def restore(self, stage: Stage, state: State) -> None:
-        numbers = state.numbers
-        self._stage, self._stride = stage, numbers["stride"]
-        self._potentials = state.node_fields["waypoint"]
-        self._solved = Stage(numbers["p"], numbers["eps"]) if "p" in numbers else None
+    def begin(self, attempt: Attempt, start: State) -> None:
+        """Go on from a start that solves another stage, and from p = 2 otherwise."""
+        self._stage, numbers = attempt.stage, start.numbers
+        self._stride, self._solved = _LONGEST_STRIDE, start.solves
+        self._potentials = attempt.best.iterate.potentials
+        if start.method == self.name:
+            self._stride, self._potentials = numbers["stride"], start.arrays["unknowns"]["waypoint"]
+            self._solved = Stage(numbers["p"], numbers["eps"]) if "p" in numbers else None
+        elif start.solves is None or self.lacks(start.solves):
+            self._solved = None
+            self._potentials = np.full_like(self._u, _EASY.eps / self.problem.element.measure)
 
     def state(self) -> State:
         reached = {} if self._solved is None else {"p": self._solved.p, "eps": self._solved.eps}
         numbers = {"stride": self._stride, **reached}
-        return State(self._latest, self.name, {"waypoint": self._potentials}, {}, numbers)
+        return State(self._latest, self.name, {"unknowns": {"waypoint": self._potentials}}, numbers)
 
-    def run(self, tol: float, after_step: AfterStep) -> None:
+    def run(self, attempt: Attempt) -> None:
         best, idle_rounds = math.inf, 0
         while True:
             waypoint = self._next_waypoint()
-            final = waypoint == self._stage
-            gap, stopped = self._newton(waypoint, tol if final else _WAYPOINT_TOL, after_step)
+            gap, stopped = self._newton(waypoint, attempt)
             reached = gap <= _WAYPOINT_TOL
             if reached:
                 self._solved, self._potentials = waypoint, self._latest.potentials
@@ -141,11 +141,12 @@ class Snes(Method):
             start.p * (end.p / start.p) ** share, start.eps * (end.eps / start.eps) ** share
         )
 
-    def _newton(self, waypoint: Stage, tol: float, after_step: AfterStep) -> tuple[float, bool]:
-        """The gap that SNES reached at `waypoint`, and whether `after_step` said to stop."""
-        reasons, space = PETSc.SNES.ConvergedReason, self.problem.space
+    def _newton(self, waypoint: Stage, attempt: Attempt) -> tuple[float, bool]:
+        """The gap that SNES reached at `waypoint`, and whether `attempt` said to stop."""
+        reasons = PETSc.SNES.ConvergedReason
         gap, stopped = math.inf, False
         final = waypoint == self._stage
+        tol = attempt.tol if final else _WAYPOINT_TOL
 
         def test(snes: PETSc.SNES, iteration: int, _: object) -> int:
             nonlocal gap, stopped
@@ -154,21 +155,21 @@ class Snes(Method):
             self._adapt_floor(snes, iteration, certificate.error)
             if iteration > 0:
                 gap = certificate.error
-                stopped = after_step(certificate if final else None)
+                stopped = attempt.record(self, certificate if final else None)
             return reasons.CONVERGED_ITS if gap <= tol or stopped else reasons.ITERATING
 
         start = self._potentials
         if self._solved is not None and not self._is_custom:
             start = dual_bounds(self.problem, waypoint, start)[0]  # the best multiple of it
         self._energy.set_stage(waypoint)
-        self._solution.array_w[:] = start[: space.owned].ravel()
+        self._solution.array_w[:] = start[: len(self._work)].ravel()
         self._snes.setConvergenceTest(test)
         try:
             self._snes.solve(None, self._solution)
         except PETSc.Error as error:
             raise error.__cause__ or self._options.refusal(error) from None
         if self._snes.ksp.getType() != PETSc.KSP.Type.PREONLY:
-            self._krylov_steps += self._snes.getLinearSolveIterations()
+            attempt.work.krylov_steps += self._snes.getLinearSolveIterations()
         if self._snes.getIterationNumber() == 0 and not final:  # no step improves on a solution
             gap = self.certify(waypoint, self._latest).error
         return gap, stopped
@@ -179,7 +180,7 @@ class Snes(Method):
         if iteration == 0:
             floor.value = min(gap, 1.0)
         else:
-            taken = self.problem.space.sum(np.sum((solution - self._before) ** 2))
+            taken = self._ranks.sum(np.sum((solution - self._before) ** 2))
             shortened = math.sqrt(taken) < 0.99 * snes.getSolutionUpdate().norm()
             lowered = floor.value / _FLOOR_FALL
             hurried = np.clip(gap, lowered / _FLOOR_FALL, lowered)
@@ -187,27 +188,24 @@ class Snes(Method):
         self._before = solution.copy()
 
     def _potentials_of(self, x: PETSc.Vec) -> Floats:
-        return self.problem.space.with_ghosts(x.array_r.reshape(-1, self.problem.count))
+        return self._unknowns.with_ghosts(x.array_r.reshape(-1, self.problem.count))
 
     def _recovered(self, stage: Stage, potentials: Floats) -> Iterate:
-        space = self.problem.space
+        gradient = self.problem.element.gradient
         self._energy.set_stage(stage)
         self._u[:] = potentials
         totals = dolfinx.fem.assemble_vector(self._flows).array
-        totals = totals.reshape(-1, self.problem.count, space.ambient_dimension)
-        flows = totals[self._energy.flow_dofs] / space.volumes[:, None, None]
-        return Iterate(
-            potentials, (potentials @ self.problem.weights).clip(min=0) / stage.eps, flows
-        )
+        totals = totals.reshape(-1, self.problem.count, gradient.width)
+        flows = totals[self._energy.flow_dofs] / gradient.weights[:, None, None]
+        return Iterate(potentials, self.problem.mean(potentials).clip(min=0) / stage.eps, flows)
 
     def _objective(self, x: PETSc.Vec) -> float:
         self._u[:] = self._potentials_of(x)
         return self._current_objective()
 
     def _current_objective(self) -> float:
-        space = self.problem.space
-        work = np.vdot(self._work, self._u[: space.owned])
-        return space.sum(dolfinx.fem.assemble_scalar(self._value) - work)
+        work = np.vdot(self._work, self._u[: len(self._work)])
+        return self._ranks.sum(dolfinx.fem.assemble_scalar(self._value) - work)
 
     def _assemble_gradient(self, x: PETSc.Vec, out: PETSc.Vec) -> None:
         self._u[:] = self._potentials_of(x)
@@ -221,13 +219,9 @@ class Snes(Method):
         dolfinx.fem.petsc.assemble_matrix(self._matrix, self._hessian)
         self._matrix.assemble()
         diagonal = self._matrix.getDiagonal()
-        diagonal.array_w[:] *= 1 + self._pins.ravel()
+        diagonal.array_w[:] *= 1 + self._pins[: len(self._work)].ravel()
         self._matrix.setDiagonal(diagonal)
         diagonal.destroy()
-
-    @property
-    def krylov_steps(self) -> int:
-        return self._krylov_steps
 
     def unused_options(self) -> set[str]:
         return self._options.unused()
@@ -236,6 +230,7 @@ class Snes(Method):
         for item in (self._snes, self._matrix, self._solution, self._residual):
             item.destroy()
         self._options.close()
+        super().close()
 
 
 def _distance(start: Stage, end: Stage) -> float:

@@ -8,11 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdemedian.fem.discretisation import lengths, rows
-from pdemedian.fem.methods.primal_dual.newton import NODE_WEIGHT, Variables, packed
-from pdemedian.fem.methods.splitting.kernels import update_flows
+from pdemedian.fem.energy import Stage
+from pdemedian.fem.linalg.gradient import lengths
+from pdemedian.fem.methods.primal_dual.newton import SITE_WEIGHT, Variables, packed
 from pdemedian.fem.methods.splitting.method import RELAXATION, Splitting
-from pdemedian.fem.problem import Stage
 from pdemedian.support.arrays import Floats
 
 _SHORTER_STEP = 0.6  # the smoothed flows move less than the sharp ones, so a shorter step suits
@@ -22,29 +21,24 @@ def central_point(
     splitting: Splitting, stage: Stage, t: float, steps: int, interrupted: Callable[[], bool]
 ) -> Variables:
     """Take `steps` smoothed steps from where `splitting` stands. Collective."""
-    space, weights, now = splitting.problem.space, splitting.problem.weights, splitting.iterate
+    problem, now = splitting.problem, splitting.iterate
     u, step = now.potentials, _SHORTER_STEP * splitting.step
     density_step = step * splitting.kappa
     damping = 1 + density_step * stage.eps
 
     def next_density() -> Floats:
-        pushed = (now.density + density_step * (u @ weights)) / damping
-        return _parts(pushed, density_step / damping * NODE_WEIGHT * t)[0]
+        pushed = (now.density + density_step * problem.mean(u)) / damping
+        return _parts(pushed, density_step / damping * SITE_WEIGHT * t)[0]
 
     mu = lengths(now.flows) + t
-    setting = (space.cells, space.slope_rows, space.volumes, u, weights, stage.p, step, RELAXATION)
     for _ in range(steps):
-        outflow = np.zeros_like(u)
-        update_flows(*setting, t, mu.ravel(), rows(now.flows), outflow)
-        splitting.finish_step(outflow, next_density(), step, RELAXATION)
+        splitting.advance(next_density(), step, RELAXATION, t, mu)
         if interrupted():
             break
 
     # The split of (μ − step a, σ + step ∇u) into z − step s, through its two eigenvalues.
-    head, tail = (
-        mu - step * (weights * mu) ** (1 / (stage.p - 1)),
-        now.flows + step * space.gradient(u),
-    )
+    head = mu - step * stage.law.slope(problem.weights * mu)
+    tail = now.flows + step * problem.element.gradient(u)
     length = lengths(tail) + 1e-300
     z_large, s_small = _parts(head + length, step * t)
     z_small, s_large = _parts(head - length, step * t)
@@ -52,7 +46,7 @@ def central_point(
     z = packed((z_large + z_small) / 2, (z_large - z_small)[:, :, None] * tail)
     s = packed((s_large + s_small) / 2, (s_small - s_large)[:, :, None] * tail) / step
     density = next_density()
-    return Variables(u, s, NODE_WEIGHT * t / density, z, density)
+    return Variables(u, s, SITE_WEIGHT * t / density, z, density)
 
 
 def _parts(x: Floats, product: float) -> tuple[Floats, Floats]:

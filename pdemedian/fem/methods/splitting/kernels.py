@@ -1,24 +1,23 @@
-"""The fused per-cell work of the splitting method."""
+"""The fused work of the splitting method on each cone."""
 
 import math
 
 import numpy as np
 
-from pdemedian.fem.linalg.jit import combined, dot, inline, kernel, read, scaled, write
-from pdemedian.fem.linalg.operators import add_outflow, cell_gradient, simplex
-from pdemedian.support.arrays import Floats, Ints
+from pdemedian.fem.energy import shrink
+from pdemedian.fem.linalg.gradient import Cones, add_outflow, gradient_at, slope
+from pdemedian.fem.linalg.jit import inline, kernel
+from pdemedian.fem.linalg.vectors import combined, dot, read, scaled, write
+from pdemedian.support.arrays import Floats
 
 _ROWS_AT_ONCE = 512  # few enough to stay in the cache between the passes
 
 
 @kernel
 def update_flows(
-    cells: Ints,
-    slopes: Floats,
-    volumes: Floats,
+    cones: Cones,
     u: Floats,
-    weights: Floats,
-    p: float,
+    law: tuple[Floats, float],
     step: float,
     relaxation: float,
     t: float,
@@ -26,61 +25,40 @@ def update_flows(
     flows: Floats,
     outflow: Floats,
 ) -> None:
-    """With σ⁺ = prox(σ + step ∇u): add ∫(2σ⁺ − σ)·∇φ to `outflow`, and relax σ towards σ⁺.
+    """With z⁺ = prox(z + step G u): add Gᵀw(2z⁺ − z) to `outflow`, and relax z towards z⁺.
 
-    If t > 0 the map is smoothed, and `mu` is updated. It has a pass of its own, which vectorises.
+    `law` is the compliances and p. If t > 0 the map is smoothed, and `mu` is updated. The map has
+    a pass of its own, which vectorises.
     """
-    samples = u.shape[1]
+    samples, zero = u.shape[1], cones[3][0]
     batch = max(1, _ROWS_AT_ONCE // samples)
-    pushed, kept = np.empty((3, batch * samples)), np.empty(batch * samples)
-    for first in range(0, cells.shape[0], batch):
-        count = min(batch, cells.shape[0] - first)
-        for c in range(count):
-            cell = simplex(cells, slopes, first + c)
+    pushed, kept = np.empty((batch * samples, len(zero))), np.empty(batch * samples)
+    for first in range(0, len(cones[0]), batch):
+        count = min(batch, len(cones[0]) - first)
+        for c in range(first, first + count):
             for i in range(samples):
-                old, k = read(flows, (first + c) * samples + i, 0), np.uint64(c * samples + i)
-                vector = combined(1.0, old, step, cell_gradient(cell, u, i))
-                pushed[0, k], pushed[1, k], pushed[2, k] = vector
+                old, k = read(flows, c * samples + i, 0, zero), np.uint64((c - first) * samples + i)
+                vector = combined(1.0, old, step, gradient_at(cones, np.uint64(c), u, i))
+                write(pushed, k, 0, vector)
                 kept[k] = dot(vector, vector)
         if t > 0:
-            _smooth(kept[: count * samples], mu[first * samples :], weights, p, step, t)
+            _smooth(kept[: count * samples], mu[first * samples :], *law, step, t)
         else:
-            _shrink(kept[: count * samples], weights, p, step)
-        for c in range(count):
-            cell, volume = simplex(cells, slopes, first + c), volumes[first + c]
+            shrink(kept[: count * samples], *law, step)
+        for c in range(first, first + count):
             for i in range(samples):
-                row, k = (first + c) * samples + i, np.uint64(c * samples + i)
-                old = read(flows, row, 0)
-                new = scaled(kept[k], (pushed[0, k], pushed[1, k], pushed[2, k]))
-                add_outflow(cell, volume, combined(2.0, new, -1.0, old), i, outflow)
-                # Adding and taking away a tiny number stops a dying flow before it is subnormal.
-                x, y, z = combined(1 - relaxation, old, relaxation, new)
-                write(flows, row, 0, (x + 1e-80 - 1e-80, y + 1e-80 - 1e-80, z + 1e-80 - 1e-80))
-
-
-@kernel
-def _shrink(kept: Floats, weights: Floats, p: float, step: float) -> None:
-    """Turn each squared length ℓ² into x/ℓ, where x + step (λx)^(1/(p−1)) = ℓ."""
-    if math.isinf(p):
-        for k in range(kept.size):
-            kept[k] = 1 - step / max(math.sqrt(kept[k]), step)
-        return
-    for k in range(kept.size):
-        length, weight = math.sqrt(kept[k]) + 1e-300, weights[k % weights.size]
-        # In a = |∇u| the equation is convex, so Newton's method falls to the root from above.
-        a = min(length / step, (weight * length) ** (1 / (p - 1)))
-        for _ in range(100):
-            power = a ** (p - 2) / weight
-            change = ((power + step) * a - length) / ((p - 1) * power + step)
-            a -= change
-            if change * p <= 1e-7 * a:
-                break
-        kept[k] = max(0.0, 1 - step * a / length)
+                row, k = c * samples + i, np.uint64((c - first) * samples + i)
+                old, new = read(flows, row, 0, zero), scaled(kept[k], read(pushed, k, 0, zero))
+                reflected = combined(2.0, new, -1.0, old)
+                add_outflow(cones, np.uint64(c), cones[2][np.uint64(c)], reflected, i, outflow)
+                relaxed = combined(1 - relaxation, old, relaxation, new)
+                # A dying flow is stopped before it is subnormal.
+                write(flows, row, 0, scaled(dot(relaxed, relaxed) > 1e-180, relaxed))
 
 
 @kernel
 def _smooth(kept: Floats, mu: Floats, weights: Floats, p: float, step: float, t: float) -> None:
-    """As `_shrink`, but split (μ − step a, σ + step ∇u) into z − step s with s∘z = (t, 0)."""
+    """As `shrink`, but split (μ − step a, σ + step ∇u) into z − step s with s∘z = (t, 0)."""
     head = np.full(kept.size, step)
     if not math.isinf(p):
         for k in range(kept.size):
@@ -105,21 +83,18 @@ def _smooth_ramp(x: float, product: float) -> tuple[float, float]:
 
 
 @kernel
-def propose_flattening(
-    cells: Ints, slopes: Floats, u: Floats, cap: float, changes: Floats, votes: Floats
-) -> None:
-    """Let each cell steeper than `cap` vote, by its excess, for the least change that cures it."""
-    corners = cells.shape[1]
-    for c in range(cells.shape[0]):
-        cell = simplex(cells, slopes, c)
+def propose_flattening(cones: Cones, u: Floats, cap: float, changes: Floats, votes: Floats) -> None:
+    """Let each cone steeper than `cap` vote, by its excess, for the least change that cures it."""
+    for c in range(len(cones[0])):
         for i in range(u.shape[1]):
-            gradient = cell_gradient(cell, u, i)
+            gradient = gradient_at(cones, c, u, i)
             if dot(gradient, gradient) <= cap * cap:
                 continue
             length = math.sqrt(dot(gradient, gradient))
-            excess, norm = length - cap, 0.0
-            for corner in range(corners):
-                norm += dot(gradient, read(slopes, c * corners + corner, 0)) ** 2
-            add_outflow(cell, -(excess**2) * length / norm, gradient, i, changes)
-            for corner in range(corners):
-                votes[cells[c, corner], i] += excess
+            excess, norm, total = length - cap, 0.0, 0.0
+            for j in range(len(cones[3])):
+                share = dot(gradient, slope(cones, c, j))
+                norm, total = norm + share**2, total + share
+            add_outflow(cones, c, -(excess**2) * length / (norm + total**2), gradient, i, changes)
+            for j in range(len(cones[3]) + 1):
+                votes[cones[0][c, j], i] += excess

@@ -1,24 +1,27 @@
-"""Douglas–Rachford on the mesh, at a cost linear in the samples and, with multigrid, the nodes.
+"""Douglas–Rachford on the mesh, at a cost linear in the samples and, with multigrid, the mesh.
 
-In its primal–dual form, with τ the step and κ the weight of ν in the metric:
+In Chambolle and Pock's primal–dual form, with τ the step and κ the weight of ν in the metric:
 
-    σ⁺ = prox(σ + τ∇u),   ν⁺ = prox(ν + τκ Σλu),
-    u⁺ = u + M⁻¹ (b − ∫(2σ⁺ − σ)·∇φ − m (2ν⁺ − ν)) / τ,   M u_i = A u_i + κ m Σλu.
+    z⁺ = prox(z + τ G u),   ν⁺ = prox(ν + τκ E Σλu),
+    u⁺ = u + M⁻¹ (b − Gᵀw(2z⁺ − z) − Eᵀm(2ν⁺ − ν)) / τ,   M u_i = GᵀwG u_i + κ EᵀmE Σλu.
 
 It converges for any larger M too, so one multigrid cycle can stand in for each solve.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import Certificate
-from pdemedian.fem.discretisation import lengths, rows
-from pdemedian.fem.linalg.laplace import Laplace
-from pdemedian.fem.linalg.linear_solvers import Breakdown
-from pdemedian.fem.methods.method import AfterStep, Method, State
+from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.linalg.gradient import lengths, rows
+from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, Breakdown
+from pdemedian.fem.linalg.system import System
+from pdemedian.fem.methods.costs import Size
+from pdemedian.fem.methods.method import Attempt, Choice, Method, State
 from pdemedian.fem.methods.splitting.kernels import propose_flattening, update_flows
-from pdemedian.fem.problem import Iterate, Problem, Stage
+from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
 RELAXATION = 1.8
@@ -28,64 +31,79 @@ _KAPPA_SLACK = 1.5  # a smaller change is not worth a new factorisation
 _FEWEST_STEPS_BETWEEN_CHECKS = 10
 _GROWTH = 1.5  # of the step count between adaptations, which become rare so that it converges
 _FLATTENING_SWEEPS = 8
+_ANCHOR = (
+    ("unknowns", "anchor_potentials"),
+    ("sites", "anchor_density"),
+    ("cones", "anchor_flows"),
+)
+_NONE = np.empty(0)
 
 
 class Splitting(Method):
     name = "splitting"
-    default_step_limit = 20_000
+    step_limit = 20_000
 
-    def __init__(self, problem: Problem, laplace: Laplace) -> None:
-        super().__init__(problem, laplace)
-        self._shifted: Laplace | None = None
+    def __init__(self, problem: Problem, choice: Choice) -> None:
+        super().__init__(problem, choice, choice.options)
+        self._shifted: System | None = None
+        self._unit = problem.element.measure ** (2 / problem.element.dimension)  # of 1/κ
         self.kappa = 0.0
 
-    def begin(self, stage: Stage, start: Certificate) -> None:
-        space, weights = self.problem.space, self.problem.weights
-        self._stage, self._anchor = stage, start.iterate
-        self.iterate = start.iterate.copy()
-        self._count, self._next_adaptation = 0, _FEWEST_STEPS_BETWEEN_CHECKS
-        self._next_check = self._next_adaptation
-        size = self._norm(lengths(start.iterate.flows)) / math.sqrt(space.measure)
-        size = max(size, stage.eps / space.measure * 1e-3, 1e-12)
-        self.step = _FIRST_STEP * size / (size * weights.max()) ** (1 / (stage.p - 1))
-        self._set_kappa(_FIRST_KAPPA / space.measure ** (2 / space.dimension))
+    @staticmethod
+    def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
+        slowdown = 1 if size.favours_multigrid == (linear_solver == "multigrid") else 2
+        seconds = slowdown * size.splitting_step() * 80 * (1e-2 / tol) ** 0.8
+        return seconds, 2 * size.factor_entries(1)
 
-    def restore(self, stage: Stage, state: State) -> None:
-        self._stage, self.iterate = stage, state.iterate.copy()
-        self._anchor = Iterate(
-            state.node_fields["anchor_potentials"],
-            state.node_fields["anchor_density"],
-            state.cell_fields["anchor_flows"],
-        )
-        self.step = state.numbers["step"]
+    def begin(self, attempt: Attempt, start: State) -> None:
+        self._stage = stage = attempt.stage
+        if start.method == self.name:
+            self.iterate, numbers = start.iterate.copy(), start.numbers
+            self._anchor = Iterate(*(start.arrays[at][name] for at, name in _ANCHOR))
+        else:
+            self.iterate, self._anchor = attempt.best.iterate.copy(), attempt.best.iterate
+            measure, heaviest = self.problem.element.measure, self.problem.weights.max()
+            size = self._norm(lengths(self.iterate.flows)) / math.sqrt(measure)
+            size = max(size, stage.eps / measure * 1e-3, 1e-12)
+            numbers = {
+                "step": _FIRST_STEP * size / stage.law.slope(size * heaviest),
+                "kappa": _FIRST_KAPPA / self._unit,
+                "count": 0,
+                **dict.fromkeys(("next_adaptation", "next_check"), _FEWEST_STEPS_BETWEEN_CHECKS),
+            }
+        self.step = numbers["step"]
         self._count, self._next_adaptation, self._next_check = (
-            int(state.numbers[name]) for name in ("count", "next_adaptation", "next_check")
+            int(numbers[name]) for name in ("count", "next_adaptation", "next_check")
         )
-        self._set_kappa(state.numbers["kappa"])
+        self._set_kappa(numbers["kappa"])
 
     def state(self) -> State:
-        anchor = self._anchor
-        return State(
-            self.iterate,
-            self.name,
-            {"anchor_potentials": anchor.potentials, "anchor_density": anchor.density},
-            {"anchor_flows": anchor.flows},
-            {
-                "step": self.step,
-                "kappa": self.kappa,
-                "count": self._count,
-                "next_adaptation": self._next_adaptation,
-                "next_check": self._next_check,
-            },
-        )
+        anchor = zip(_ANCHOR, vars(self._anchor).values(), strict=True)
+        numbers = {
+            "step": self.step,
+            "kappa": self.kappa,
+            "count": self._count,
+            "next_adaptation": self._next_adaptation,
+            "next_check": self._next_check,
+        }
+        return State(self.iterate, self.name, {at: {name: x} for (at, name), x in anchor}, numbers)
 
-    def run(self, tol: float, after_step: AfterStep) -> None:
+    def run(self, attempt: Attempt) -> None:
+        for certificate in self.steps(attempt.tol):
+            if attempt.record(self, certificate):
+                return
+
+    def steps(self, tol: float) -> Iterator[Certificate | None]:
+        """Step for ever, with a certificate whenever the gap may have fallen enough."""
         while True:
             self._count += 1
             checking = self._count >= self._next_check
             adapting = self._count >= self._next_adaptation
+            now, density_step = self.iterate, self.step * self.kappa
+            pushed = now.density + density_step * self.problem.mean(now.potentials)
+            density = pushed.clip(min=0) / (1 + density_step * self._stage.eps)
             # An unrelaxed step leaves ν ≥ 0, and no flow where none should be.
-            self._advance(1.0 if checking or adapting else RELAXATION)
+            self.advance(density, self.step, 1.0 if checking or adapting else RELAXATION)
             if adapting:
                 self._adapt()
             certificate = None
@@ -97,28 +115,22 @@ class Splitting(Method):
                 growth = min(math.sqrt(certificate.error / tol), 2.0)
                 wait = max(_FEWEST_STEPS_BETWEEN_CHECKS, self._count * max(growth - 1, 0.1))
                 self._next_check = self._count + round(wait)
-            if after_step(certificate):
-                return
+            yield certificate
 
-    def _advance(self, relaxation: float) -> None:
-        space, weights = self.problem.space, self.problem.weights
-        stage, step, u = self._stage, self.step, self.iterate.potentials
-        outflow, flows = np.zeros_like(u), rows(self.iterate.flows)
-        geometry = (space.cells, space.slope_rows, space.volumes)
+    def advance(
+        self, density: Floats, step: float, relaxation: float, t: float = 0.0, mu: Floats = _NONE
+    ) -> None:
+        """One step, given ν⁺. If t > 0 the flows' map is smoothed, with the sizes `mu`."""
+        problem, element, now = self.problem, self.problem.element, self.iterate
+        law = (problem.weights / self._stage.law.c, self._stage.p)
+        outflow, flows, u = np.zeros_like(now.potentials), rows(now.flows), now.potentials
         update_flows(
-            *geometry, u, weights, stage.p, step, relaxation, 0.0, np.empty(0), flows, outflow
+            element.gradient.cones, u, law, step, relaxation, t, mu.ravel(), flows, outflow
         )
-        pushed = self.iterate.density + step * self.kappa * (u @ weights)
-        density = pushed.clip(min=0) / (1 + step * self.kappa * stage.eps)
-        self.finish_step(outflow, density, step, relaxation)
-
-    def finish_step(self, outflow: Floats, density: Floats, step: float, relaxation: float) -> None:
-        """Update ν and u, given this rank's part of ∫(2σ⁺ − σ)·∇φ, and ν⁺."""
-        space, now = self.problem.space, self.iterate
-        defect = self.problem.loads - space.add_ghosts(outflow)
-        defect -= (space.masses * (2 * density - now.density))[:, None]
+        defect = problem.loads - element.unknowns.add_ghosts(outflow)
+        defect[: len(density)] -= (element.masses * (2 * density - now.density))[:, None]
         now.density[:] += relaxation * (density - now.density)
-        now.potentials[:] += relaxation / step * self._precondition(defect)
+        u += relaxation / step * self._precondition(defect)
 
     def _precondition(self, defect: Floats) -> Floats:
         """M is A + κm on the weighted mean of the samples, and A on the deviations from it."""
@@ -135,19 +147,17 @@ class Splitting(Method):
 
     def _adapt(self) -> None:
         """Move τ and κ towards the values that balance how far each variable has travelled."""
-        space, now, before = self.problem.space, self.iterate, self._anchor
+        element, now, before = self.problem.element, self.iterate, self._anchor
         moved = now.potentials - before.potentials
-        flow, slope = (
-            self._norm(lengths(now.flows - before.flows)),
-            self._norm(space.gradient_lengths(moved)),
-        )
-        density = math.sqrt(space.integrate_nodes((now.density - before.density) ** 2))
-        mean = math.sqrt(space.integrate_nodes((moved @ self.problem.weights) ** 2))
+        flow = self._norm(lengths(now.flows - before.flows))
+        slope = self._norm(element.gradient.lengths(moved))
+        density = math.sqrt(element.sites.sum((now.density - before.density) ** 2, element.masses))
+        mean = math.sqrt(element.sites.sum(self.problem.mean(moved) ** 2, element.masses))
         density_step = _towards(self.step * self.kappa, density, mean)
         self.step = _towards(self.step, flow, slope)
         kappa = density_step / self.step
         if not 1 / _KAPPA_SLACK < kappa / self.kappa < _KAPPA_SLACK:
-            self._set_kappa(max(kappa, 1 / space.measure ** (2 / space.dimension)))
+            self._set_kappa(max(kappa, 1 / self._unit))
         self._anchor = now.copy()
         self._next_adaptation = self._count + max(
             _FEWEST_STEPS_BETWEEN_CHECKS, round((_GROWTH - 1) * self._count)
@@ -155,39 +165,44 @@ class Splitting(Method):
 
     def _flattened(self) -> Iterate:
         """The iterate with the few overshoots of its potentials cut, as they decide the bound."""
-        space, weights, stage = self.problem.space, self.problem.weights, self._stage
-        now = self.iterate
+        problem, element, stage, now = self.problem, self.problem.element, self._stage, self.iterate
         cap = 1.0
         if math.isfinite(stage.p):
-            cap = space.max((lengths(now.flows) * weights).max(initial=0.0)) ** (1 / (stage.p - 1))
-        ceiling = stage.eps * space.max(now.density.max(initial=0.0))
-        u = now.potentials.copy()
+            fluxes = lengths(now.flows) * problem.weights
+            cap = stage.law.slope(element.ranks.max(fluxes.max(initial=0.0)))
+        ceiling = stage.eps * element.ranks.max(now.density.max(initial=0.0))
+        u, unknowns = now.potentials.copy(), element.unknowns
         for _ in range(_FLATTENING_SWEEPS):
             changes, votes = np.zeros_like(u), np.zeros_like(u)
-            propose_flattening(space.cells, space.slope_rows, u, cap, changes, votes)
-            u += space.add_ghosts(changes) / space.add_ghosts(votes).clip(min=1e-300)
-            u -= (u @ weights - ceiling).clip(min=0)[:, None]
+            propose_flattening(element.gradient.cones, u, cap, changes, votes)
+            u += unknowns.add_ghosts(changes) / unknowns.add_ghosts(votes).clip(min=1e-300)
+            u[: len(now.density)] -= (problem.mean(u) - ceiling).clip(min=0)[:, None]
         return Iterate(u, now.density, now.flows.copy())
 
     def _norm(self, sizes: Floats) -> float:
-        return math.sqrt(self.problem.weights @ self.problem.space.integrate_cells(sizes**2))
+        return math.sqrt(self.problem.weights @ self.problem.element.gradient.integrate(sizes**2))
 
     def _set_kappa(self, kappa: float) -> None:
+        element, choice = self.problem.element, self.choice
+        if self._shifted is None:
+            defaults = SCALAR_OPTIONS[choice.laplace_solver]
+            self._shifted = System(element.gradient, np.ones(1), {}, defaults, choice.options)
         if kappa != self.kappa:
-            self.close()
-            self.kappa, self._shifted = kappa, self.laplace.shifted(kappa)
-
-    @property
-    def krylov_steps(self) -> int:
-        return 0
+            self.kappa = kappa
+            self._shifted.assemble(None, kappa * element.masses)
 
     def unused_options(self) -> set[str]:
         return set() if self._shifted is None else self._shifted.solver.options.unused()
 
-    def close(self) -> None:
+    def rest(self) -> None:
+        """Free what only stepping needs."""
         if self._shifted is not None:
             self._shifted.close()
         self.kappa, self._shifted = 0.0, None
+
+    def close(self) -> None:
+        self.rest()
+        super().close()
 
 
 def _towards(value: float, primal_move: float, dual_move: float) -> float:

@@ -1,6 +1,6 @@
-"""Whether a distributed mesh is connected, and whether it is convex."""
+"""Whether a distributed mesh has proper cells, is connected, and is convex."""
 
-from collections.abc import Callable
+import math
 
 from mpi4py import MPI
 
@@ -9,23 +9,39 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
 
+from pdemedian.domains.simplices import position
+from pdemedian.fem.linalg.gradient import lengths
+from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError
 
+_FLATTEST_CELL = 1e-13  # volume over the product of the edges at a corner
 _DEEPEST_DENT = 1e-6
 # A ball's surface triangles may fold inwards between nodes that all lie on the hull.
 _HULL_EXCESS = 0.02
 
 
-def count_pieces(
-    comm: MPI.Intracomm, cells: Ints, nodes: int, update_ghosts: Callable[[Floats], Floats]
-) -> int:
+def check_cells(corners: Floats, volumes: Floats) -> None:
+    if not np.isfinite(corners).all():
+        raise InputError("the mesh has coordinates that are not finite")
+    edges = lengths(corners[:, 1:] - corners[:, :1])
+    flat = ~(volumes * math.factorial(edges.shape[1]) > _FLATTEST_CELL * edges.prod(axis=1))
+    if flat.any():
+        raise InputError(f"the mesh has a cell of no volume at {position(corners[flat][0, 0])}")
+
+
+def check_connected(nodes: Layout, cells: Ints) -> None:
     """Label each rank's pieces, then join those that share a node. Collective."""
-    count, labels = _components(np.repeat(cells[:, 0], cells.shape[1]), cells.ravel(), nodes)
+    comm = nodes.ranks.comm
+    count, labels = _components(np.repeat(cells[:, 0], cells.shape[1]), cells.ravel(), nodes.size)
     labels = labels + (comm.exscan(count) or 0)
-    owners = update_ghosts(labels.astype(float)).astype(int)
+    owners = nodes.update_ghosts(labels.astype(float)).astype(int)
     differ = labels != owners
     links = np.hstack(comm.allgather(np.unique([labels[differ], owners[differ]], axis=1)))
-    return _components(links[0], links[1], comm.allreduce(count))[0]
+    if (pieces := _components(links[0], links[1], comm.allreduce(count))[0]) > 1:
+        raise InputError(
+            f"the mesh has {pieces} disconnected pieces, and no mass can move between them"
+        )
 
 
 def is_convex(comm: MPI.Intracomm, boundary: Floats, measure: float) -> bool:

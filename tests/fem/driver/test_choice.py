@@ -4,8 +4,9 @@ import pytest
 from small_problems import bumps, mesh_of
 
 import pdemedian as pm
-from pdemedian.fem.driver.choice import Size, choose
+from pdemedian.fem.driver.choice import choose
 from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.methods.costs import Size
 
 
 @pytest.mark.parametrize(

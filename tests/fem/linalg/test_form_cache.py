@@ -7,7 +7,10 @@ from running import finish, python, start, succeeded
 JOB = """
 import pdemedian as pm
 mesh = pm.make_mesh("interval", 0.1)
-print(pm.distance(mesh, pm.Points([0.2]), pm.Points([0.9]), method="splitting").converged)
+import dolfinx
+one = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)))
+one.x.array[:] = 1
+print(pm.distance(mesh, one, pm.Points([0.9])).converged)
 """
 KILLED_WHILE_COMPILING = """
 import cffi, os, signal

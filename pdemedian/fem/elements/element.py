@@ -1,0 +1,86 @@
+"""What an element gives the methods, which see nothing else of the mesh."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights
+from pdemedian.fem.linalg.gradient import Gradient
+from pdemedian.fem.linalg.layout import Layout
+from pdemedian.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The unknowns of N samples on the scaled domain, with their ghosts up to date."""
+
+    potentials: Floats  # u: (unknowns, N)
+    density: Floats  # ν: (sites,)
+    flows: Floats  # z: (cones, N, m)
+
+    def copy(self) -> "Iterate":
+        return Iterate(self.potentials.copy(), self.density.copy(), self.flows.copy())
+
+
+class Element(ABC):
+    """The operators G and E of the cone programs
+
+        max Σ λ_i b_i·u_i       over |G u_i| ≤ 1 on each cone, and E Σ λ_i u_i ≤ 0
+        min Σ λ_i Σ w |z_i|     over Gᵀ(w z_i) + Eᵀ(m ν) = b_i, and ν ≥ 0
+
+    E keeps the first rows of u: the sites, where the density lives. On a cell they are the
+    coefficients of a `Piecewise` polynomial of `degree`. Creating an element is collective, and
+    so are its methods. It keeps m as `masses`.
+
+    Args:
+        gradient: G, with its weights w and the layout of the unknowns.
+        cones, sites: the layouts of z and of ν.
+        coefficients: (cells, d + 1, …) with `degree` axes of corners: the sites of each cell.
+    """
+
+    name: ClassVar[str]
+    degree: ClassVar[int]
+    space: Any = None  # the DOLFINx space of one potential, if J can be written in UFL on it
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        gradient: Gradient,
+        cones: Layout,
+        sites: Layout,
+        coefficients: Ints,
+    ) -> None:
+        self.geometry, self.gradient, self.coefficients = geometry, gradient, coefficients
+        self.unknowns, self.cones, self.sites = gradient.unknowns, cones, sites
+        self.ranks, self.dimension, self.measure = sites.ranks, geometry.dimension, geometry.measure
+        self._means = mean_weights(self.degree, self.dimension + 1)
+        self.masses = sites.scatter(coefficients, np.multiply.outer(geometry.volumes, self._means))
+        self.reach = 10 * geometry.extent / geometry.length_scale  # beyond any usual path
+
+    @abstractmethod
+    def fields(self, iterate: Iterate) -> Fields:
+        """The functions that an iterate stands for."""
+
+    @abstractmethod
+    def iterate(self, fields: Fields) -> Iterate:
+        """An iterate near `fields`, which may come from any element on these cells."""
+
+    def load(self, moments: Floats) -> Floats:
+        """b (unknowns,), from a sample's moments on each cell, of `degree` or more."""
+        lowered = moments.sum(axis=tuple(range(1 + self.degree, moments.ndim)))
+        load = self.sites.scatter(self.coefficients, lowered)
+        return np.pad(load, (0, self.unknowns.size - self.sites.size))
+
+    def averaged(self, field: Piecewise) -> Floats:
+        """At each site, the mean by volume of what the cells round it give. It keeps the mass."""
+        values = field.of_degree(self.degree, self.dimension + 1)
+        own = values.shape[1 + self.degree :]
+        shares = np.multiply.outer(self.geometry.volumes, self._means)
+        means = np.empty((self.sites.size, *own))
+        for index in np.ndindex(own):
+            totals = self.sites.scatter(self.coefficients, shares * values[..., *index])
+            means[:, *index] = totals / self.masses
+        return means

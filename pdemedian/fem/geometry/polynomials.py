@@ -1,0 +1,45 @@
+"""Fields that are polynomials on each cell: the form in which all elements exchange them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdemedian.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A field of `degree` 0, 1 or 2: c, Σ c_a λ_a or Σ c_ab λ_a λ_b in barycentric coordinates.
+
+    `values` has an axis for the cells, `degree` axes for their corners, and then the field's own.
+    """
+
+    values: Floats
+    degree: int
+
+    def of_degree(self, degree: int, corners: int) -> Floats:
+        """The values in another degree. Lowering it keeps the corners' values, or the mean."""
+        values, axes = self.values, range(1, 1 + self.degree)
+        if degree >= self.degree:
+            if self.degree == 1 and degree == 2:
+                return (values[:, :, None] + values[:, None]) / 2
+            spread = np.expand_dims(values, tuple(range(1, 1 + degree - self.degree)))
+            shape = (len(values), *[corners] * degree, *values.shape[1 + self.degree :])
+            return np.broadcast_to(spread, shape)
+        if degree == 1:
+            return np.einsum("caa...->ca...", values)
+        return np.tensordot(values, mean_weights(self.degree, corners), (axes, range(self.degree)))
+
+
+def mean_weights(degree: int, corners: int) -> Floats:
+    """The mean over a cell of 1, λ_a or λ_a λ_b."""
+    return ((1 + np.eye(corners)) / (corners * (corners + 1))).sum(axis=(0, 1)[degree:])
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """An iterate on the scaled domain, whatever its element. Own axes: (N,), () and (N, D)."""
+
+    potentials: Piecewise
+    density: Piecewise
+    flows: Piecewise
