@@ -10,40 +10,23 @@ from typing import TYPE_CHECKING, Any
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.version import __version__
 
-if TYPE_CHECKING:
-    from pdemedian.fem.api import distance, make_mesh, read_mesh, solve
-    from pdemedian.fem.result import Result
-    from pdemedian.plots.result import plot
-    from pdemedian.problems.cases import case
-    from pdemedian.problems.files import read_problem
-    from pdemedian.results.saved import SavedResult, load
-    from pdemedian.samples.formulas import Formula
-    from pdemedian.samples.images import read_image
-    from pdemedian.samples.kinds import Image, Points
-    from pdemedian.samples.points import read_points
-    from pdemedian.studies.api import study
-
-__all__ = [
-    "Formula",
-    "Image",
-    "InputError",
-    "InputWarning",
-    "Points",
-    "Result",
-    "SavedResult",
-    "__version__",
-    "case",
-    "distance",
-    "load",
-    "make_mesh",
-    "plot",
-    "read_image",
-    "read_mesh",
-    "read_points",
-    "read_problem",
-    "solve",
-    "study",
-]
+if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
+    from pdemedian.fem.api import distance as distance
+    from pdemedian.fem.api import make_mesh as make_mesh
+    from pdemedian.fem.api import read_mesh as read_mesh
+    from pdemedian.fem.api import solve as solve
+    from pdemedian.fem.result import Result as Result
+    from pdemedian.plots.result import plot as plot
+    from pdemedian.problems.cases import case as case
+    from pdemedian.problems.files import read_problem as read_problem
+    from pdemedian.results.saved import SavedResult as SavedResult
+    from pdemedian.results.saved import load as load
+    from pdemedian.samples.formulas import Formula as Formula
+    from pdemedian.samples.images import read_image as read_image
+    from pdemedian.samples.kinds import Image as Image
+    from pdemedian.samples.kinds import Points as Points
+    from pdemedian.samples.points import read_points as read_points
+    from pdemedian.studies.api import study as study
 
 _HOMES = {
     "fem.api": ("distance", "make_mesh", "read_mesh", "solve"),
@@ -58,6 +41,8 @@ _HOMES = {
     "problems.cases": ("case",),
     "problems.files": ("read_problem",),
 }
+__all__ = ["InputError", "InputWarning", "__version__"]
+__all__ += [name for names in _HOMES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:
