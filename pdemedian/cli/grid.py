@@ -3,6 +3,7 @@
 import argparse
 import math
 import warnings
+from contextlib import closing
 
 from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments, claim_output
@@ -58,8 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = problem.input_hashes()
     claim_output(arguments)
 
-    progress = Progress(enabled=not arguments.quiet)
-    try:
+    with closing(Progress(enabled=not arguments.quiet)) as progress:
         found = grid_median(
             samples,
             problem.weights,
@@ -72,8 +72,6 @@ def run(arguments: argparse.Namespace) -> int:
             relaxation=arguments.relaxation,
             callback=lambda iteration, gap: progress.update("grid", iteration, gap, arguments.tol),
         )
-    finally:
-        progress.close()
     summary = {**found.summary, "names": problem.names, "inputs": inputs}
     result = stamped("grid", summary, found.fields)
     store(result, arguments.output, overwrite=arguments.overwrite)

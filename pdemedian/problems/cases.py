@@ -65,7 +65,8 @@ def _fermat_point() -> Floats:
 
 
 def _mean_distance_to_corners(point: Floats, weights: list[float]) -> float:
-    return float(np.average(np.linalg.norm(_CORNERS - point, axis=1), weights=weights))
+    distances = np.linalg.norm(_CORNERS[: len(weights)] - point, axis=1)
+    return float(np.average(distances, weights=weights))
 
 
 def _cosine(name: str) -> Case:
@@ -99,16 +100,13 @@ def _diracs(name: str) -> Case:
     return Case(name, "square", 1 / 64, samples, dispersion, median=Points(point[None]))
 
 
-def _threshold(name: str) -> Case:
-    samples, weights = [_ball(corner, 0.15) for corner in _CORNERS], [0.6, 0.25, 0.15]
-    dispersion = _mean_distance_to_corners(_CORNERS[0], weights)
-    return Case(name, "square", 1 / 64, samples, dispersion, weights, samples[0])
-
-
-def _two_samples(name: str) -> Case:
-    samples = [_ball(corner, 0.15) for corner in _CORNERS[:2]]
-    dispersion = 0.3 * math.dist(*_CORNERS[:2])
-    return Case(name, "square", 1 / 64, samples, dispersion, [0.3, 0.7], samples[1])
+def _heavy(name: str) -> Case:
+    """A sample with over half of the weight is the median."""
+    weights = [0.6, 0.25, 0.15] if name == "threshold" else [0.3, 0.7]
+    corners, heavy = _CORNERS[: len(weights)], int(np.argmax(weights))
+    samples = [_ball(corner, 0.15) for corner in corners]
+    dispersion = _mean_distance_to_corners(corners[heavy], weights)
+    return Case(name, "square", 1 / 64, samples, dispersion, weights, samples[heavy])
 
 
 def _concentric(name: str) -> Case:
@@ -159,8 +157,8 @@ CASES: dict[str, Callable[[str], Case]] = {
     "cosine": _cosine,
     "translates": _translates,
     "diracs": _diracs,
-    "threshold": _threshold,
-    "two-samples": _two_samples,
+    "threshold": _heavy,
+    "two-samples": _heavy,
     "disks": _concentric,
     "balls": _concentric,
     "strips": _strips,

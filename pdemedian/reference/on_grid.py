@@ -4,6 +4,7 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,28 +122,22 @@ def _solved(
     return summary, fields
 
 
-def _chosen_grid(samples: Sequence[GridSample], box: ArrayLike, resolution: int | None) -> Grid:
+def _chosen_grid(samples: Sequence[Any], box: ArrayLike, resolution: int | None) -> Grid:
     """By default a cell is as large as the finest pixel, up to a number that is quick to solve."""
     if resolution is not None:
         return Grid.with_resolution(box, resolution)
     outline = Grid.with_resolution(box, 2)
     dimension, sides = len(outline.shape), outline.high - outline.low
-    counts = []
-    for sample in samples:
-        if not isinstance(sample, Image) or np.ndim(sample.values) != dimension:
-            return Grid.with_resolution(box, _DEFAULT_RESOLUTION[dimension])
-        pixels = Grid.over(box if sample.box is None else sample.box, sample.by_axis().shape)
-        counts.append(np.rint(sides / pixels.spacing))
-    own = np.maximum(np.max(counts, axis=0), 2)
-    if own.max() > _DEFAULT_RESOLUTION[dimension]:
-        return Grid.with_resolution(box, _DEFAULT_RESOLUTION[dimension])
-    return Grid.over(box, tuple(int(count) for count in own))
+    if all(isinstance(one, Image) and one.values.ndim == dimension for one in samples):
+        pixels = (Grid.over(one.box or box, one.by_axis().shape) for one in samples)
+        own = np.rint([sides / grid.spacing for grid in pixels]).max(axis=0).clip(min=2)
+        if own.max() <= _DEFAULT_RESOLUTION[dimension]:
+            return Grid.over(box, tuple(int(count) for count in own))
+    return Grid.with_resolution(box, _DEFAULT_RESOLUTION[dimension])
 
 
 def _refuse_too_large(grid: Grid, count: int) -> None:
     needed = 8 * grid.size * (count + 1) * (7 * len(grid.shape) + 6)
-    if not hasattr(os, "sysconf"):
-        return
     present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if needed > present:
         raise InputError(

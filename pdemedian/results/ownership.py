@@ -62,7 +62,8 @@ def is_own(path: Path) -> bool:
     try:
         if path.is_symlink() or not path.is_file():
             return False
-        head = _head(path)
+        with path.open("rb") as stream:
+            head = stream.read(4096)
         if head.startswith(CHECKPOINT_MAGIC) or _is_marked(path):
             return True
         if path.name in (SUMMARY, STUDY):
@@ -93,11 +94,6 @@ def remove_own(*paths: Path) -> None:
     """Delete those that may be replaced. All are judged first, since one may vouch for another."""
     for path in [path for path in paths if is_own(path) and not is_input(path)]:
         path.unlink(missing_ok=True)
-
-
-def _head(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        return stream.read(4096)
 
 
 def _is_marked(path: Path) -> bool:

@@ -31,17 +31,9 @@ def make_row(
     tol = max(summary["tol"], reference["tol"] if reference else 0.0)
     length, energy = float(summary["dispersion"]), abs(float(summary["energy"]))
     # The energy is flat at its minimum, so a gap of tol fixes the fields only to about √tol.
-    floors = dict(
-        zip(
-            ERRORS,
-            [
-                _MARGIN * tol * length,
-                _MARGIN * tol * energy,
-                *math.sqrt(tol) * np.array([length, 1, length]),
-            ],
-            strict=True,
-        )
-    )
+    of_values = _MARGIN * tol * np.array([length, energy])
+    of_fields = math.sqrt(tol) * np.array([length, 1, length])
+    floors = dict(zip(ERRORS, [*of_values, *of_fields], strict=True))
     measured = {name: errors.get(name) for name in ERRORS}
     unresolved = [
         name for name, error in measured.items() if error is not None and error <= floors[name]
