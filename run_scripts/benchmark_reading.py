@@ -4,6 +4,7 @@ python run_scripts/benchmark_reading.py [--count 100000]
 """
 
 import argparse
+import os
 import tempfile
 import time
 from collections.abc import Callable
@@ -20,6 +21,11 @@ from pdemedian.domains.writing import write_mesh
 from pdemedian.samples.points import read_points
 
 Reader = Callable[[], object]
+
+
+def processor_time() -> float:
+    """With that of finished children, since VTK reads in one."""
+    return time.process_time() + os.times().children_user + os.times().children_system
 
 
 def table(folder: Path, count: int, *, european: bool) -> Reader:
@@ -66,9 +72,9 @@ def seconds(read: Reader) -> float:
     """The least processor time of three readings, which other jobs disturb little."""
     times = []
     for _ in range(3):
-        start = time.process_time()
+        start = processor_time()
         read()
-        times.append(time.process_time() - start)
+        times.append(processor_time() - start)
     return min(times)
 
 
