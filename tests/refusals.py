@@ -135,9 +135,14 @@ _mesh(
     "disconnected",
     msh22(dict(enumerate([*SQUARE, *(SQUARE + 2)], 1)), [(2, 1, [1, 2, 3]), (2, 1, [5, 6, 7])]),
 )
-for _kind, _code, _count in (("hexahedron", 5, 8), ("prism", 6, 6)):
-    _solid = dict(enumerate([*SQUARE, *(SQUARE + np.array([0, 0, 1]))], 1))
-    _mesh(_kind, f"has {_kind} cells", msh22(_solid, [(_code, 1, range(1, _count + 1))]))
+_CUBE = dict(enumerate([*SQUARE, *(SQUARE + np.array([0, 0, 1]))], 1))
+_mesh("tangled hexahedron", "tangled", msh22(_CUBE, [(5, 1, [1, 2, 4, 3, 5, 6, 8, 7])]))
+_mesh(
+    "pentagon",
+    "has polygon cells",
+    "OFF\n5 1\n0 0 0\n2 0 0\n3 1 0\n1 2 0\n0 1 0\n5 0 1 2 3 4\n",
+    "a.off",
+)
 _mesh("truncated vtu", "truncated", _cut(80), "bad.vtu")
 _mesh("truncated xdmf", "truncated", _cut(30, data_format="XML"), "bad.xdmf")
 _mesh("truncated text stl", "truncated", _cut(60, binary=False), "bad.stl")

@@ -82,8 +82,8 @@ def _check_listing(raw: RawMesh, name: str) -> None:
     for kind, nodes, _ in raw.blocks:
         if kind not in ELEMENTS and len(nodes):
             raise InputError(
-                f"{name}: has {kind} cells; only intervals, triangles, quadrilaterals and "
-                "tetrahedra can be used"
+                f"{name}: has {kind} cells; only intervals, triangles, quadrilaterals, "
+                "tetrahedra, pyramids, prisms and hexahedra can be used"
             )
     if raw.element_dimensions().max(initial=0) < 1:
         raise InputError(f"{name}: has no cells")

@@ -17,6 +17,9 @@ ELEMENTS = {
     "triangle": (2, 3),
     "quad": (2, 4),
     "tetra": (3, 4),
+    "pyramid": (3, 5),
+    "prism": (3, 6),
+    "hexahedron": (3, 8),
 }
 
 _MOST_TAGS = 1000

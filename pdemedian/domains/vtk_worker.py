@@ -198,7 +198,9 @@ def _piece(data: Any, tags: set[str], copy: int) -> RawMesh:
     if len(types) != len(offsets) - 1 or ((nodes < 0) | (nodes >= len(raw.points))).any():
         raise DamagedError("a cell has no type, or uses a node that is not defined")
     for kind, (_, corners) in ELEMENTS.items():
-        if corners and (np.diff(offsets)[types == _TYPES[kind][0]] != corners).any():
+        # gmsh gives the plain type to cells of an order that it knows no type for.
+        sizes = np.diff(offsets)[types == _TYPES[kind][0]]
+        if corners > 2 and ((sizes != corners) & (sizes < 2 * corners)).any():
             raise DamagedError(f"a {kind} does not have {corners} nodes")
     for code, thirds in ((_PIXEL, [2]), (_VOXEL, [2, 6])):  # numbered by rows, not round
         swapped = (offsets[:-1][types == code, None] + thirds).ravel()

@@ -47,10 +47,13 @@ _TOPOLOGIES = (
     ("tri", 36, "triangle", 6),
     ("quad", 37, "quad", 8),
     ("tet", 38, "tetra", 10),
+    ("pyramid", 39, "pyramid", 13),
+    ("wedge", 40, "prism", 15),
+    ("wedge", 41, "prism", 18),
     ("hex", 48, "hexahedron", 20),
     ("hex", 50, "hexahedron", 27),
 )
-_BY_NAME = {name: (kind, width) for name, _, kind, width in _TOPOLOGIES}
+_BY_NAME = {name: (kind, width) for name, _, kind, width in reversed(_TOPOLOGIES)}
 _KINDS = {code: kind for _, code, kind, _ in _TOPOLOGIES}
 
 

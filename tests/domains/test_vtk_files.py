@@ -157,6 +157,18 @@ def test_legacy_text_cut_inside_a_field_is_refused(tmp_path):
         read_mesh(written(path, path.read_text().rstrip().rsplit(maxsplit=3)[0]))
 
 
+@pytest.mark.parametrize(
+    ("file", "writer"),
+    [("a.vti", vtkIOXML.vtkXMLDataSetWriter), ("a.xmf", vtkIOXdmf2.vtkXdmfWriter)],
+)
+def test_voxels(file, writer, tmp_path):
+    data = with_fields(vtkImageData(dimensions=(5, 3, 4), spacing=(0.25, 1, 2)))
+    mesh = read_mesh(save(writer(), data, tmp_path / file))
+    assert mesh.notes == ("24 hexahedra were split into tetrahedra",)
+    assert [group_measure(mesh, k) for k in (1, 2)] == pytest.approx([6, 6])
+    np.testing.assert_allclose(mesh.node_fields["u"], mesh.points[:, 0])
+
+
 def test_structured_xdmf(tmp_path):
     data = image()
     data.GetCellData().Initialize()  # the writer loses the cell data of a flat image
@@ -254,13 +266,14 @@ def test_hidden_cells_are_left_out(tmp_path):
     assert "hidden" in mesh.notes[0]
 
 
-@pytest.mark.parametrize("binary", [0, 1])
-def test_vtk_from_gmsh(gmsh, binary, tmp_path):
+@pytest.mark.parametrize(("binary", "order"), [(0, 1), (1, 1), (0, 3)])
+def test_vtk_from_gmsh(gmsh, binary, order, tmp_path):
     gmsh.model.occ.addRectangle(0, 0, 0, 2, 1)
     gmsh.model.occ.synchronize()
     gmsh.model.addPhysicalGroup(2, [1], 7)
     gmsh.model.addPhysicalGroup(1, [1], 8)
     gmsh.model.mesh.generate(2)
+    gmsh.model.mesh.setOrder(order)
     gmsh.option.setNumber("Mesh.Binary", binary)
     gmsh.write(str(tmp_path / "a.vtk"))
     mesh = read_mesh(tmp_path / "a.vtk")
