@@ -11,6 +11,7 @@ from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.version import __version__
 
 if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
+    from pdemedian import reference as reference
     from pdemedian.fem.api import distance as distance
     from pdemedian.fem.api import make_mesh as make_mesh
     from pdemedian.fem.api import read_mesh as read_mesh
@@ -46,6 +47,8 @@ __all__ += [name for names in _HOMES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "reference":
+        return importlib.import_module(f"{__name__}.reference")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)
@@ -53,4 +56,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "reference"]

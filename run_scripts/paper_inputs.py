@@ -7,9 +7,10 @@ import generated_inputs
 import numpy as np
 
 from pdemedian.reference import Histogram
-from pdemedian.samples.histograms import TableLayout, read_line_samples
+from pdemedian.samples.histograms import TableLayout
 from pdemedian.samples.images import read_image
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.line_files import read_line_samples
 
 _FILES = {
     "blobs": ["img21.png", "img22.png", "img23.png"],

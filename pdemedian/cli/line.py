@@ -1,4 +1,4 @@
-"""`pdemedian line`: the exact median of the samples in a table."""
+"""`pdemedian line`: the exact median of the samples in tables or arrays."""
 
 import argparse
 import hashlib
@@ -15,12 +15,19 @@ from pdemedian.reference.line import SELECTIONS, line_median
 from pdemedian.results.names import PICTURE
 from pdemedian.results.saved import stamped, store
 from pdemedian.results.tables import write_csv
-from pdemedian.samples.histograms import TableLayout, read_line_samples
+from pdemedian.samples.histograms import TableLayout
+from pdemedian.samples.line_files import read_line_samples
 from pdemedian.support.arrays import Floats
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", type=Path, help="a table with one histogram per row or column")
+    parser.add_argument(
+        "tables",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="a table or .npy array of samples, or one file per sample",
+    )
     add_output_arguments(parser)
     median = parser.add_argument_group("the median")
     weights = median.add_mutually_exclusive_group()
@@ -62,7 +69,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--histograms", choices=("rows", "columns"), help="where each one lies; default: rows"
     )
     table.add_argument(
-        "--position-column", metavar="COLUMN", help="the bins' points, for histograms in columns"
+        "--position-column", metavar="COLUMN", help="the bins' points, in columns or a long table"
+    )
+    table.add_argument(
+        "--sample-column", metavar="COLUMN", help="in a long table, says whose each row is"
+    )
+    table.add_argument(
+        "--mass-column", metavar="COLUMN", help="in a long table, the mass at each row's point"
     )
     table.add_argument(
         "--observations",
@@ -73,7 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     layout = TableLayout(**{key.name: getattr(arguments, key.name) for key in fields(TableLayout)})
-    table = read_line_samples(arguments.table, layout)
+    table = read_line_samples(arguments.tables, layout)
     # How the table was read is part of the answer, so --quiet does not hide it.
     print("\n".join(table.notes), file=sys.stderr)
     weights = table.weights if arguments.weights is None else arguments.weights
@@ -81,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
     found = line_median(
         table.samples, weights, selection=arguments.selection, theta=arguments.theta
     )
-    inputs = {str(arguments.table): hashlib.sha256(arguments.table.read_bytes()).hexdigest()}
+    inputs = {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in arguments.tables}
     summary = {**found.summary, "table": asdict(layout), "notes": table.notes, "inputs": inputs}
     result = stamped("line", summary, found.fields)
     rows = zip(summary["names"], result.weights.tolist(), summary["distances"], strict=True)

@@ -3,9 +3,9 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from pdemedian.domains.source import MeshSource
-from pdemedian.problems.files import problem_from_files, read_problem
+from pdemedian.problems.files import named_mesh, problem_from_files, read_problem
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.samples.first_row import FIRST_ROWS
 from pdemedian.samples.weights import normalised_weights
@@ -17,6 +17,9 @@ _KEYS = {
     "white": "white",
     "read_as": "image or points",
     "first_row": "first_row",
+    "variable": "variable",
+    "no_data": "no_data",
+    "pixel_size": "pixel_size",
 }
 
 
@@ -33,6 +36,24 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--read-as", choices=("image", "points"), help="what arrays and tables are")
     parser.add_argument("--first-row", choices=FIRST_ROWS, help="what a table's first row 0,1 is")
+    parser.add_argument("--variable", metavar="NAME", help="the array in a .npz or .mat file")
+    parser.add_argument(
+        "--no-data", type=float, metavar="VALUE", help="of pixels that hold no mass; may be nan"
+    )
+    parser.add_argument(
+        "--pixel-size", type=float, nargs="+", metavar="H", help="of all images: one, or X Y [Z]"
+    )
+    parser.add_argument(
+        "--radius",
+        type=float,
+        metavar="R",
+        help="of the sphere for longitudes and latitudes, or of a round shape; default: 1",
+    )
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options of `read_sample` and `write_like`."""
+    return {key: getattr(arguments, key) for key in _KEYS}
 
 
 def problem_from_arguments(
@@ -40,10 +61,15 @@ def problem_from_arguments(
 ) -> ProblemSpec:
     """The problem, with the flags over the file's keys."""
     first, *others = arguments.inputs
-    reading = {key: getattr(arguments, key) for key in _KEYS}
+    reading, radius = reading_options(arguments), arguments.radius
     if others or first.suffix.lower() != ".toml":
         return problem_from_files(
-            arguments.inputs, weights=arguments.weights, mesh_file=mesh_file, size=size, **reading
+            arguments.inputs,
+            weights=arguments.weights,
+            mesh_file=mesh_file,
+            size=size,
+            radius=radius,
+            **reading,
         )
     for key, value in reading.items():
         if value is not None and value is not False:
@@ -53,8 +79,10 @@ def problem_from_arguments(
             )
     problem = read_problem(first)
     if mesh_file is not None:
-        files = {**problem.files, str(mesh_file): mesh_file}
-        problem = replace(problem, mesh=MeshSource(file=mesh_file, size=size), files=files)
+        mesh, files = named_mesh(mesh_file, size, radius)
+        problem = replace(problem, mesh=mesh, files=problem.files | files)
+    elif radius is not None:
+        raise InputError(f"--radius is for sample files: in {first}, set radius under [mesh]")
     elif size is not None:
         problem = replace(problem, mesh=replace(problem.mesh, size=size))
     if arguments.weights is not None:

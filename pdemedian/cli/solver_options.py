@@ -14,7 +14,7 @@ _FLAGS = ("p", "eps", "tol", "method", "linear_solver", "max_iterations", "lengt
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) -> None:
-    parser.add_argument("--mesh", type=Path, metavar="FILE", help="a mesh or .geo file")
+    parser.add_argument("--mesh", type=Path, help="a mesh or .geo file, or a shape such as disk")
     group = parser.add_argument_group("solver (over the problem file's [solver])")
     group.add_argument("--p", type=float, nargs="+", help="from 2 to inf; default: inf")
     group.add_argument("--eps", type=float, nargs="+", help="default: 0.1/p")

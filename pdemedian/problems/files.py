@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdemedian.domains.files import MESH_SUFFIXES
-from pdemedian.domains.shapes import SHAPE_PARAMETERS
+from pdemedian.domains.shapes import SHAPE_PARAMETERS, SHAPES
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems import toml_tables as toml
 from pdemedian.problems.cases import case
 from pdemedian.problems.samples import SAMPLES, Measure
+from pdemedian.problems.spanning import problem_from_samples, spanned_by
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.problems.toml_tables import NUMBER, NUMBERS, TEXT, Kind, check_keys, is_number
 from pdemedian.samples.files import read_sample
-from pdemedian.samples.placement import image_box, placed_together
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import FilePath, checked_file, shown
@@ -108,7 +108,7 @@ def read_problem(path: FilePath) -> ProblemSpec:
     for key in solver.keys() & {"p", "eps", "tol", "length_scale"}:
         solver[key] = np.array(solver[key], dtype=float).tolist()
 
-    has_domain = mesh_table.keys() - {"size"}
+    has_domain = mesh_table.keys() - ({"size"} if known else {"size", "radius"})
     if known:
         sources, weights, on_mesh = known.samples, np.array(known.weights), None
         names = [f"sample {k}" for k in range(1, len(sources) + 1)]
@@ -121,12 +121,11 @@ def read_problem(path: FilePath) -> ProblemSpec:
     with _located(f"{path}, [mesh]"):
         if has_domain or known:
             mesh = _mesh_source(mesh_table)
-        elif all("image" in table and "box" not in table for table in tables):
-            mesh, sources = _spanned_by([read(None, 2) for read in sources], mesh_table.get("size"))
+        elif all(SAMPLES[_kind_of(table)].spans for table in tables):
+            samples = [read(None, None) for read in sources]
+            mesh, sources = spanned_by(samples, mesh_table.get("size"), mesh_table.get("radius"))
         else:
-            raise InputError(
-                "a file or a shape is needed, unless all samples are images with no box"
-            )
+            raise InputError("a file or a shape is needed, unless all samples are images or points")
     return ProblemSpec(mesh, weights, names, sources, files, solver, document.get("case"), on_mesh)
 
 
@@ -136,9 +135,13 @@ def problem_from_files(
     weights: ArrayLike | None = None,
     mesh_file: FilePath | None = None,
     size: float | None = None,
+    radius: float | None = None,
     **reading: Any,
 ) -> ProblemSpec:
-    """One sample per file, read by `read_sample` with the options in `reading`."""
+    """One sample per file, read by `read_sample` with the options in `reading`.
+
+    `mesh_file` may also be a shape's name. Without it the samples span their own domain.
+    """
     shares = normalised_weights(weights, len(paths))
     files = {os.fspath(path): checked_file(path) for path in paths}
     for path in map(Path, paths):
@@ -147,12 +150,24 @@ def problem_from_files(
         if path.suffix.lower() in MESH_SUFFIXES:
             raise InputError(f"{path}: is a mesh, not a sample: pass it with --mesh")
     if mesh_file is None:
-        mesh, sources = _spanned_by([read_sample(path, None, **reading) for path in paths], size)
-    else:
-        mesh = MeshSource(file=Path(mesh_file), size=size)
-        sources = [partial(_bare_file, path, **reading) for path in paths]
-        files[os.fspath(mesh_file)] = Path(mesh_file)
-    return ProblemSpec(mesh, shares, [Path(path).name for path in paths], sources, files)
+        return problem_from_samples(paths, weights, size=size, radius=radius, **reading)
+    mesh, mesh_files = named_mesh(Path(mesh_file), size, radius)
+    sources: list[Any] = [partial(_bare_file, path, **reading) for path in paths]
+    names = [Path(path).name for path in paths]
+    return ProblemSpec(mesh, shares, names, sources, files | mesh_files)
+
+
+def named_mesh(
+    name: Path, size: float | None, radius: float | None
+) -> tuple[MeshSource, dict[str, Path]]:
+    """A mesh file, or with no suffix a shape, and what it adds to a problem's `files`."""
+    if str(name) in SHAPES or not (name.suffix or name.is_file() or name.parent.name):
+        if needed := {"box", "radii", "vertices"}.intersection(SHAPES.get(str(name), ())):
+            raise InputError(f"the shape {name} needs {needed.pop()}: give it in a problem file")
+        return MeshSource(None, str(name), size, {} if radius is None else {"radius": radius}), {}
+    if radius is not None:
+        raise InputError(f"{name}: a radius is for a round shape, not for a mesh file")
+    return MeshSource(file=name, size=size), {str(name): name}
 
 
 def _bare_file(path: FilePath, _: object, dimension: int, **reading: Any) -> Measure:
@@ -229,8 +244,3 @@ def _kind_of(table: dict[str, Any]) -> str:
         if owners and kinds[0] not in owners:
             raise InputError(f"{key} goes with {' or '.join(owners)}, not with {kinds[0]}")
     return kinds[0]
-
-
-def _spanned_by(images: list[Any], size: float | None) -> tuple[MeshSource, list[Any]]:
-    box = image_box(images := placed_together(images))
-    return MeshSource(None, "rectangle" if len(box) == 4 else "box", size, {"box": box}), images

@@ -35,6 +35,7 @@ class Sample(NamedTuple):
     value: toml.Kind
     options: dict[str, toml.Kind]
     on_mesh: bool = False
+    spans: bool = False  # it needs no domain: `read` then gets None for `dimension` too
 
 
 def _image(path: Path, *_: object, **options: Any) -> Image:
@@ -42,12 +43,12 @@ def _image(path: Path, *_: object, **options: Any) -> Image:
 
 
 def _points(
-    value: Path | list[Any], where: str, _: object, dimension: int, **options: Any
+    value: Path | list[Any], where: str, _: object, dimension: int | None, **options: Any
 ) -> Points:
     if isinstance(value, Path):
         return read_points(value, dimension, **options)
     if options:
-        raise InputError(f"{where}: first_row is for a table in a file, not for a list")
+        raise InputError(f"{where}: {next(iter(options))} is for a file, not for a list")
     return points_from_rows(real_array(value, f"{where}: points"), dimension, where)
 
 
@@ -67,12 +68,23 @@ def _group(name: str | int, _: str, mesh: MeshData, *__: int) -> MeshValues | Po
 
 # Parsed with the file, so that a typo is found before a mesh is built.
 _FORMULA = toml.TEXT._replace(test=lambda value: toml.TEXT.test(value) and bool(Formula(value)))
-_TABLE = {"first_row": toml.Kind('"names" or "data"', lambda value: value in FIRST_ROWS)}
-_PICTURE = {"box": toml.NUMBERS, "bright": toml.BOOLEAN, "white": toml.NUMBER}
+_FILE = {
+    "first_row": toml.Kind('"names" or "data"', lambda value: value in FIRST_ROWS),
+    "variable": toml.TEXT,
+}
+_PIXELS = {
+    "box": toml.NUMBERS,
+    "bright": toml.BOOLEAN,
+    "white": toml.NUMBER,
+    "no_data": toml.Kind("a number or nan", lambda v: toml.is_number(v) or type(v) is float),
+    "pixel_size": toml.Kind(
+        "a number or a list of numbers", lambda v: toml.is_number(v) or toml.is_numbers(v)
+    ),
+}
 
 SAMPLES = {
-    "image": Sample(_image, toml.FILE, _PICTURE | _TABLE),
-    "points": Sample(_points, toml.FILE_OR_POINTS, _TABLE),
+    "image": Sample(_image, toml.FILE, _PIXELS | _FILE, spans=True),
+    "points": Sample(_points, toml.FILE_OR_POINTS, _FILE, spans=True),
     "formula": Sample(_formula, _FORMULA, {}),
     "field": Sample(_field, toml.TEXT, {"file": toml.FILE}, on_mesh=True),
     "group": Sample(_group, toml.NAME_OR_INTEGER, {}, on_mesh=True),

@@ -7,16 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pdemedian.domains.files import XDMF_SUFFIXES
 from pdemedian.domains.geo_text import named_files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
 from pdemedian.domains.xdmf import data_files
 from pdemedian.problems.samples import Measure
-from pdemedian.samples.kinds import Image
+from pdemedian.samples.geography import GlobePoints
+from pdemedian.samples.kinds import Image, Points
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
+
+_ROUNDNESS = 0.02  # how far the nodes' radii may differ; the Earth's do by 0.3%
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,22 @@ class ProblemSpec:
                 raise InputError(
                     f"{sample.name}: the image is {axes}D, but the domain lies in {dimension}D"
                 )
-        return samples
+        return [self._on_sphere(s, mesh) if isinstance(s, GlobePoints) else s for s in samples]
+
+    def _on_sphere(self, points: GlobePoints, mesh: MeshData | None) -> Points:
+        """The domain must be a sphere, or a part of one about the origin."""
+        if self.mesh.shape == "sphere":
+            lower, upper = self.mesh.bounding_box()
+            return points.moved((lower + upper) / 2, (upper - lower)[0] / 2)
+        mesh = mesh or self.mesh.build()
+        if mesh.points.shape[1] == mesh.cells.shape[1] == 3:
+            for center in (np.zeros(3), (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2):
+                radii = np.linalg.norm(mesh.points - center, axis=1)
+                if np.ptp(radii) < _ROUNDNESS * radii.max():
+                    return points.moved(center, radii.mean())
+        raise InputError(
+            f"{points.name}: longitudes and latitudes need a domain on a sphere, or no mesh"
+        )
 
     def origin(self) -> dict[str, Any]:
         """What a summary says of the files that it came from."""

@@ -3,6 +3,7 @@
 SUMMARY = "summary.json"
 FIELDS = "fields.npz"
 PICTURE = "median.png"
+PIXELS = "median_pixels"  # with the suffix of an input
 PARAVIEW = "median.vtu"
 CHECKPOINT = "checkpoint.bin"
 

@@ -12,7 +12,15 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from pdemedian.results.names import FIELDS, PARAVIEW, PICTURE, STUDY, STUDY_PICTURES, SUMMARY
+from pdemedian.results.names import (
+    FIELDS,
+    PARAVIEW,
+    PICTURE,
+    PIXELS,
+    STUDY,
+    STUDY_PICTURES,
+    SUMMARY,
+)
 from pdemedian.support.errors import InputError
 from pdemedian.support.inputs import is_input
 
@@ -32,10 +40,16 @@ _ENDINGS = {
     ".png": (12, _png_chunk(b"tEXt", b"Comment\0" + _MARK) + _png_chunk(b"IEND")),
     ".msh": (0, b"$Comments\n" + _MARK + b"\n$EndComments\n"),
     ".svgz": (0, gzip.compress(_XML_MARK, 0, mtime=0)),
+    ".gz": (0, gzip.compress(_MARK, 0, mtime=0)),
+    **dict.fromkeys((".npy", ".nii"), (0, _MARK)),
     **dict.fromkeys((".vtu", ".xdmf", ".svg"), (0, _XML_MARK)),
     **dict.fromkeys((".tex", ".pdf", ".eps", ".ps", ".pgf"), (0, b"% " + _MARK + b"\n")),
     **dict.fromkeys((".jpg", ".jpeg", ".tif", ".tiff", ".gif", ".webp"), (0, _MARK)),
 }
+# MATLAB allows nothing after its data, but starts with a line of free text.
+_MAT_OPENING = (b"MATLAB 5.0 MAT-file, " + _MARK).ljust(116)
+# A table of pixels has no header, but a plus sign and 18 digits in each cell.
+_PIXEL_CELL = re.compile(rb"(?:^|[\s,;|])\+\d\.\d{17}e[-+]\d+\n\Z")
 
 # CSV has no comments, so a table is known by its header. A short one needs a summary beside it.
 _LONG_HEADERS = {
@@ -56,6 +70,9 @@ def mark(path: Path) -> None:
         with path.open("rb+") as stream:
             stream.seek(-dropped, os.SEEK_END)
             stream.write(ending)
+    elif path.suffix.lower() == ".mat":
+        with path.open("rb+") as stream:
+            stream.write(_MAT_OPENING)
 
 
 def is_own(path: Path) -> bool:
@@ -64,8 +81,10 @@ def is_own(path: Path) -> bool:
             return False
         with path.open("rb") as stream:
             head = stream.read(4096)
-        if head.startswith(CHECKPOINT_MAGIC) or _is_marked(path):
+        if head.startswith((CHECKPOINT_MAGIC, _MAT_OPENING)) or _is_marked(path):
             return True
+        if path.stem == PIXELS:
+            return bool(_PIXEL_CELL.search(_tail(path, 32)))
         if path.name in (SUMMARY, STUDY):
             record = json.loads(path.read_bytes())
             return "format" in record and "pdemedian" in record["versions"]
@@ -98,11 +117,13 @@ def remove_own(*paths: Path) -> None:
 
 def _is_marked(path: Path) -> bool:
     _, ending = _ENDINGS.get(path.suffix.lower(), (0, None))
-    if ending is None or path.stat().st_size < len(ending):
-        return False
+    return ending is not None and _tail(path, len(ending)) == ending
+
+
+def _tail(path: Path, count: int) -> bytes:
     with path.open("rb") as stream:
-        stream.seek(-len(ending), os.SEEK_END)
-        return stream.read() == ending
+        stream.seek(max(path.stat().st_size - count, 0))
+        return stream.read()
 
 
 def _is_own_unmarked(path: Path, head: bytes) -> bool:

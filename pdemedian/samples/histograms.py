@@ -13,11 +13,11 @@ from pdemedian.samples.first_row import first_row_as_header, has_index, settled
 from pdemedian.samples.kinds import Points, checked_masses
 from pdemedian.samples.line_columns import column_index, column_title, data_columns
 from pdemedian.samples.line_orientation import is_monotone, question_rows
-from pdemedian.samples.tables import Table, read_table
+from pdemedian.samples.tables import Table
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError, InputWarning
-from pdemedian.support.text import FilePath, shown
+from pdemedian.support.text import shown
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|all):?", re.IGNORECASE)
 
@@ -56,6 +56,12 @@ class TableLayout:
     first: int | None = None
     histograms: str | None = None
     position_column: str | None = None
+    sample_column: str | None = None
+    mass_column: str | None = None
+
+    @property
+    def is_long(self) -> bool:
+        return self.sample_column is not None or self.mass_column is not None
 
     @property
     def in_columns(self) -> bool:
@@ -70,14 +76,15 @@ class LineSamples:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # the checks for totals sum counts of any size
-def read_line_samples(path: FilePath, layout: TableLayout) -> LineSamples:
+def wide_samples(whole: Table, layout: TableLayout, *, all_numbers: bool = False) -> LineSamples:
+    """A sample from each row or column. With `all_numbers`, no column is taken for a label."""
     _check_layout(layout)
-    whole = read_table(path)
-    table, index = _with_header(whole, layout)
+    table, index = with_header(whole, layout)
     given = layout.position_column if layout.in_columns else layout.weight_column
     aside = [] if given is None else [column_index(table, given)]
     bins_across = layout.observations is None and not layout.in_columns
-    columns = data_columns(table, layout.columns, aside + index, bins=bins_across)
+    span = layout.columns or (("1", str(table.cells.shape[1])) if all_numbers else None)
+    columns = data_columns(table, span, aside + index, bins=bins_across)
     labels = np.setdiff1d(np.arange(table.cells.shape[1]), [*columns, *aside])
     content = "observations" if layout.observations else "bins" if bins_across else "histograms"
     notes = [
@@ -103,9 +110,6 @@ def read_line_samples(path: FilePath, layout: TableLayout) -> LineSamples:
     notes += [f"skipped {places[row]}: {reason}" for row, reason in skipped.items()]
     if not kept:
         raise InputError(f"{table.name}: no sample has any mass")
-    if layout.first is not None and layout.first > len(kept):
-        raise InputError(f"{table.name}: --first {layout.first}, but {len(kept)} samples have mass")
-    kept = kept[: layout.first]
 
     samples: list[Histogram | Points]
     if layout.observations:
@@ -142,11 +146,9 @@ def _check_layout(layout: TableLayout) -> None:
         raise InputError(
             "histograms in rows take --first-row positions, and those in columns --position-column"
         )
-    if layout.first is not None and layout.first < 1:
-        raise InputError(f"--first must be 1 or more, not {layout.first}")
 
 
-def _with_header(table: Table, layout: TableLayout) -> tuple[Table, list[int]]:
+def with_header(table: Table, layout: TableLayout) -> tuple[Table, list[int]]:
     """The table without a first row of names or positions, and the index column under it."""
     if layout.first_row in ("names", "positions"):
         if table.header is not None:

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import checked_box, real_array
 from pdemedian.support.errors import InputError
+from pdemedian.support.text import shown
+
+_ROUNDING = 1e-6  # of the largest value
+_NEGLIGIBLE = 1e-4  # of the mass
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +22,19 @@ class Image:
     `values` is the mass of each pixel, up to a factor, laid out as a picture: row 0 is the top.
     A 3D array is a stack of pictures, from the lowest z up. `box` is (x0, y0, x1, y1) or
     (x0, y0, z0, x1, y1, z1); without it the image spans the bounding box of the domain.
-    Values must be finite, not negative and not all zero.
+    `pixel_size`, one number or one for each of x, y and z, gives the image a size but no place:
+    its box starts at the origin, and images that span their own domain are centred on each other.
+    `unit` names the unit of either. It is never converted, so images must agree on it.
+
+    Values must be finite, not all zero and not negative, except by rounding: down to a millionth
+    of the largest they count as zero. Otherwise InputError is raised.
     """
 
     values: Floats
     box: tuple[float, ...] | None = None
     name: str = "image"
+    pixel_size: Any = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         values = real_array(self.values, f"{self.name}: the values")
@@ -30,10 +42,19 @@ class Image:
             raise InputError(
                 f"{self.name}: an image has 2 or 3 axes, but this array has shape {values.shape}"
             )
-        values = checked_masses(values, self.name, lambda k: _pixel(k, values.shape))
+        values = checked_masses(
+            without_rounding(values), self.name, lambda k: _pixel(k, values.shape)
+        )
         object.__setattr__(self, "values", values)
         if self.box is not None:
             object.__setattr__(self, "box", checked_box(self.box, values.ndim, f"{self.name}: box"))
+        if self.pixel_size is not None:
+            sizes = _pixel_sizes(self.pixel_size, values.ndim, self.name)
+            box = (*[0.0] * values.ndim, *(sizes * values.shape[::-1]).tolist())
+            if self.box not in (None, box):
+                raise InputError(f"{self.name}: give a box or a pixel size, but not both")
+            object.__setattr__(self, "box", checked_box(box, values.ndim, f"{self.name}: box"))
+            object.__setattr__(self, "pixel_size", tuple(sizes.tolist()))
 
     def by_axis(self) -> Floats:
         """The values indexed as [x, y] or [x, y, z], each coordinate increasing."""
@@ -112,6 +133,25 @@ def checked_masses(values: Floats, name: str, place: Callable[[int], str]) -> Fl
     largest = values.max()
     # Only ratios matter, and sums of extreme values would overflow or vanish.
     return values if 1e-100 < largest < 1e100 else values / largest
+
+
+def without_rounding(values: Floats) -> Floats:
+    """Zero in place of the negative values that filters leave, even in single precision."""
+    lowest = values.min(initial=0)
+    if not -_ROUNDING * values.max(initial=0) <= lowest < 0:
+        return values
+    kept = np.maximum(values, 0)
+    # Under one high peak, many values that small could still add up to real mass.
+    return kept if (kept - values).sum() <= _NEGLIGIBLE * kept.sum() else values
+
+
+def _pixel_sizes(given: Any, axes: int, name: str) -> Floats:
+    sizes = real_array(given, f"{name}: the pixel size")
+    if sizes.shape not in ((), (1,), (axes,)) or not ((sizes > 0) & (sizes < np.inf)).all():
+        raise InputError(
+            f"{name}: the pixel size must be 1 or {axes} positive numbers, not {shown(given)}"
+        )
+    return np.broadcast_to(sizes, axes)
 
 
 def _pixel(index: int, shape: tuple[int, ...]) -> str:

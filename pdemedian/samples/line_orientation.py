@@ -25,6 +25,14 @@ def question_rows(table: Table, columns: Ints, values: Floats, names: list[str] 
     `names` are the rows' labels, if they are words: then rows are likely to be samples.
     """
     first, steps = column_title(table, columns[0]), np.diff(values[:, 0])
+    if names and len(columns) <= 3 and 2 * len(set(names)) <= len(names):
+        warnings.warn(
+            f"{table.name}: the rows' names repeat, but each row is read as a histogram: pass "
+            "--sample-column and --position-column for a long table, or --histograms rows",
+            InputWarning,
+            stacklevel=3,
+        )
+        return
     strong, option = False, "--histograms columns"
     if is_monotone(values[:, 0]):
         sign, option = f"{first} looks like positions", f"--position-column {columns[0] + 1}"

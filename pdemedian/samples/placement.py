@@ -11,20 +11,43 @@ from pdemedian.support.errors import InputError
 
 
 def placed_together(samples: Sequence[Any]) -> list[Any]:
-    """Centre images with no box on each other, with square pixels and a longer side of 1."""
+    """Centre images that have no place on each other.
+
+    They keep their pixel sizes if they have them, or else get square pixels and a longer side of 1.
+    """
     images = [sample for sample in samples if isinstance(sample, Image)]
     for image in images:
         if (axes := image.values.ndim) != (first := images[0].values.ndim):
             raise InputError(f"{image.name} is {axes}D, but {images[0].name} is {first}D")
-    if all(image.box is not None for image in images):
+    _check_alike(images)
+    if all(image.box is not None and image.pixel_size is None for image in images):
         return list(samples)
-    if any(image.box is not None for image in images):
-        raise InputError("some images have a box and some have none: give each its box")
     counts = np.array([image.values.shape[::-1] for image in images])
-    sides = counts / counts.max(axis=1, keepdims=True)
+    if images[0].pixel_size is None:
+        sides = counts / counts.max(axis=1, keepdims=True)
+    else:
+        sides = counts * np.array([image.pixel_size for image in images])
     upper = sides.max(axis=0)
     boxes = ((*margin, *(upper - margin)) for margin in (upper - sides) / 2)
-    return [replace(one, box=next(boxes)) if isinstance(one, Image) else one for one in samples]
+    return [
+        replace(one, box=next(boxes), pixel_size=None) if isinstance(one, Image) else one
+        for one in samples
+    ]
+
+
+def _check_alike(images: list[Image]) -> None:
+    for other in images[1:]:
+        if (other.pixel_size is None) != (images[0].pixel_size is None):
+            raise InputError(
+                f"only one of {images[0].name} and {other.name} has a pixel size: give each one "
+                "with --pixel-size (pixel_size = in a problem file or in Python)"
+            )
+        if (other.box is None) != (images[0].box is None):
+            raise InputError("some images have a box and some have none: give each its box")
+    units = {image.unit: image.name for image in images if image.unit}
+    if len(units) > 1:
+        found = " and ".join(f"{name} is in {unit}" for unit, name in units.items())
+        raise InputError(f"{found}: give each a box or a pixel size in one unit")
 
 
 def image_box(samples: Sequence[Any]) -> tuple[float, ...]:

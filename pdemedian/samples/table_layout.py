@@ -13,8 +13,17 @@ from pdemedian.support.arrays import Mask
 HeaderTest = Callable[[list[str]], bool]
 
 SAMPLED_ROWS = 200
+NOT_A_NUMBER = ("nan", "NaN", "NAN", "-nan", "NA", "#N/A")
 _QUOTED = re.compile(r'"[^"]*"')
 _ONLY_FIGURES = re.compile(r"(?!\d+([-.])\d+\1\d+$)(?=.*\d)[-+.,;|\seE0-9]*")  # but not a date
+_SYMBOL = (
+    r"(?:[pnuµμmcdhkMGT]?(?:mol|Hz|eV|Pa|rad|[mgsLlKVAWJN])|Å|°[CF]?|%|h|min|yr|dB|ppm)"
+    r"(?:\^?[-−]?[1-3]|⁻?[¹²³])?"
+)
+_UNIT = re.compile(
+    rf"[(\[][^\d].*[)\]]|[(\[]1/.+[)\]]|(?:1/)?{_SYMBOL}(?:[ */·]{_SYMBOL})*"
+    r"|(?i:a\.? ?u\.?|arb\.? ?(?:u\.?|units?)|counts?|cts|cps|deg|sec|percent|years?|days?)"
+)
 
 
 def cell_reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
@@ -66,12 +75,17 @@ def find_start(
 ) -> tuple[int | None, int]:
     """The index of the header among the first `rows`, or None, and of the first row of data.
 
+    Unless the caller has a test of its own, a row of units may stand between them.
     A row that may be damaged data counts as data, so that it is refused and not skipped.
     """
 
     def share_of_numbers(row: list[str]) -> float:
         cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted and cell]
         return sum(NUMERAL.fullmatch(cell) is not None for cell in cells) / max(len(cells), 1)
+
+    def is_data_with_gaps(row: list[str]) -> bool:
+        words = {cell for cell in row if cell and not NUMERAL.fullmatch(cell)}
+        return bool(words) and words.issubset(NOT_A_NUMBER)
 
     start = next((k for k, row in enumerate(rows) if share_of_numbers(row) == 1), len(rows))
     if is_header is not None:
@@ -83,9 +97,21 @@ def find_start(
         start = next((k for k, row in enumerate(rows) if any(map(NUMERAL.fullmatch, row))), 0)
     while start and (
         share_of_numbers(rows[start - 1]) >= 0.5
+        or is_data_with_gaps(rows[start - 1])
         or _ONLY_FIGURES.fullmatch(" ".join(rows[start - 1]).strip())
     ):
         start -= 1
+    if is_header is None and start > 1 and _are_units(rows[start - 1], rows[start - 2], numeric):
+        return start - 2, start
     if start and (len(numeric) == 1 or sum(map(bool, rows[start - 1])) > 1):
         return start - 1, start
     return None, start
+
+
+def _are_units(row: list[str], above: list[str], numeric: Mask) -> bool:
+    """Whether `row` gives units to the columns of numbers, all of which `above` names."""
+    if not all(name for name, wanted in zip(above, numeric, strict=False) if wanted):
+        return False
+    cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
+    given = [cell for cell in cells if cell not in ("", "-", "–")]
+    return bool(given) and all(_UNIT.fullmatch(cell[:40]) for cell in given)

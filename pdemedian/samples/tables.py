@@ -36,6 +36,11 @@ _COMMENT = re.compile(
 _COMMENT_AFTER_NUMBERS = re.compile(r"^([-+.,;\t eE0-9]*[0-9][ \t]++)# .*", re.MULTILINE)
 _DECLARED_DELIMITER = re.compile(r'"?sep=([,;|\t ])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _UNIT = re.compile(r"[(\[].*[)\]]")  # as in "x (m) y (m)", where it is no column of its own
+_ROLES = {
+    **dict.fromkeys(("weights", "w", "mass"), "weight"),
+    **dict.fromkeys(("lon", "long", "lng"), "longitude"),
+    "lat": "latitude",
+}
 _HAS_CONTENT = re.compile(r'[^\s,;|"]')
 
 
@@ -48,6 +53,7 @@ class Table:
     cells: NDArray[Any]  # (rows, columns) of str, trimmed; "" where a row is short
     lines: Ints  # each row's line in the file, from 1
     delimiter: str  # " " stands for any run of spaces and tabs
+    units: list[str] | None = None  # a row that stood between the header and the data
 
     def place(self, row: int, column: int) -> str:
         title = f" ({shown(self.header[column])})" if self.header and self.header[column] else ""
@@ -118,23 +124,28 @@ def read_table(path: FilePath, *, is_header: HeaderTest | None = None) -> Table:
     elif is_header is None or not is_header(head[header_row]):
         _warn_of_titles(head[:header_row], header, path)
     cells, header = _same_width(cells[start:], header)
-    table = Table(str(path), header, cells, line_numbers[start:], delimiter)
+    units = None if header_row in (None, start - 1) else head[start - 1]
+    table = Table(str(path), header, cells, line_numbers[start:], delimiter, units)
     if "#" in text and not table.numeric_columns()[0]:
         _warn_of_commented_labels(text, table)
     return table
 
 
 def column_role(name: str) -> str:
-    """A column's name without its case and unit, and "weight" for each word for that."""
+    """A column's name without its case and unit, and one word for all that mean the same."""
     word = unicodedata.normalize("NFKC", name[:200]).replace("\u200b", "").strip("'#% ").casefold()
     word = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", word)
-    return "weight" if word in ("weights", "w", "mass") else word
+    return _ROLES.get(word, word)
 
 
 def names_coordinates(row: list[str]) -> bool:
     roles = [column_role(name) for name in row if name]
     known = sum(role in ("x", "y", "z", "weight") for role in roles)
-    return "x" in roles and (known > 1 or len(roles) == 1)
+    return is_geographic(roles) or ("x" in roles and (known > 1 or len(roles) == 1))
+
+
+def is_geographic(roles: Sequence[str]) -> bool:
+    return "longitude" in roles and "latitude" in roles and "x" not in roles
 
 
 def _is_one_column(lines: Sequence[str], is_header: HeaderTest | None, path: FilePath) -> bool:

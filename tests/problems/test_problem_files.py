@@ -142,5 +142,5 @@ def test_files_lie_over_a_mesh(data):
     assert (image.box, points.coordinates.tolist()) == (None, [[0.5, 0.25]])
     assert problem.weights.tolist() == [0.25, 0.75]
     assert len(problem.input_hashes()) == 3
-    with pytest.raises(InputError, match="points need a domain"):
+    with pytest.raises(InputError, match="has no place among the points"):
         problem_from_files(paths)

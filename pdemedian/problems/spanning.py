@@ -1,0 +1,122 @@
+"""Problems whose samples span their own domain, so that they need no mesh."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdemedian.domains.source import MeshSource
+from pdemedian.problems.spec import ProblemSpec
+from pdemedian.samples.files import array_sample, read_sample
+from pdemedian.samples.geography import GlobePoints
+from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.placement import placed_together
+from pdemedian.samples.weights import normalised_weights
+from pdemedian.support.errors import InputError
+from pdemedian.support.text import checked_file
+
+_MARGIN = 0.05  # around points, of the longest side
+
+
+def problem_from_samples(
+    samples: Sequence[Any] | np.ndarray,
+    weights: ArrayLike | None = None,
+    *,
+    size: float | None = None,
+    radius: float | None = None,
+    **reading: Any,
+) -> ProblemSpec:
+    """The problem of samples that span their own domain. Not collective.
+
+    `samples` is a list of arrays, `Image`, `Points` and file names, or a stack (N, h, w) or
+    (N, d, h, w). `weights` (N) are equal if None. `size` is that of the cells, and `radius` that
+    of the sphere for longitudes and latitudes. `reading` are the options of `read_sample`.
+    Raises InputError for an array that may be points or an image, unless `read_as` settles it,
+    and for samples that span no domain together.
+    """
+    if isinstance(samples, np.ndarray) and samples.dtype.kind not in "OU":
+        if samples.ndim not in (3, 4):
+            raise InputError(
+                f"a stack of samples has shape (N, h, w) or (N, d, h, w), not {samples.shape}. "
+                "For histograms on the line use pdemedian.reference.line_median"
+            )
+    elif not isinstance(samples, list | tuple | np.ndarray):
+        raise InputError(f"samples must be a list or a stack, not {type(samples).__name__}")
+    shares = normalised_weights(weights, len(samples))
+    names, measures, files = [], [], {}
+    for k, given in enumerate(samples, 1):
+        name = f"sample {k}"
+        if isinstance(given, str | os.PathLike):
+            files[os.fspath(given)], name = checked_file(given), Path(given).name
+            given = read_sample(given, None, **reading)
+        elif isinstance(given, Image | Points):
+            if reading.get("pixel_size") is not None or reading.get("no_data") is not None:
+                raise InputError(f"{name}: pixel_size and no_data are for arrays and files")
+            name = name if given.name in ("image", "points") else given.name
+            given = replace(given, name=name)
+        elif isinstance(given, np.ndarray | list | tuple):
+            given = array_sample(given, name, **reading)
+        else:
+            raise InputError(
+                f"{name}: with no mesh a sample is an array, an Image, Points or a file name, "
+                f"not {type(given).__name__}"
+            )
+        names.append(name)
+        measures.append(given)
+    mesh, placed = spanned_by(measures, size, radius)
+    return ProblemSpec(mesh, shares, names, placed, files)
+
+
+def spanned_by(
+    samples: Sequence[Image | Points], size: float | None, radius: float | None
+) -> tuple[MeshSource, list[Any]]:
+    """The sphere or the box that holds the samples, and the samples with their places in it."""
+    on_globe = [sample for sample in samples if isinstance(sample, GlobePoints)]
+    if len(on_globe) == len(samples):
+        radii = {sample.radius for sample in on_globe} if radius is None else {radius}
+        if len(radii) > 1:
+            raise InputError(f"the points lie on spheres of different radii, {sorted(radii)}")
+        return MeshSource(None, "sphere", size, {"radius": radii.pop()}), list(samples)
+    if on_globe:
+        raise InputError(f"{on_globe[0].name} has longitudes and latitudes, but others have none")
+    if radius is not None:
+        raise InputError("a radius is for a round shape, or for longitudes and latitudes")
+    box = _box_around(placed := _placed(samples))
+    return MeshSource(None, "rectangle" if len(box) == 4 else "box", size, {"box": box}), placed
+
+
+def _placed(samples: Sequence[Image | Points]) -> list[Any]:
+    if all(isinstance(sample, Image) for sample in samples):
+        return placed_together(samples)
+    for sample in samples:
+        if isinstance(sample, Image) and sample.box is None:
+            raise InputError(
+                f"{sample.name}: has no place among the points: give it a box, or give a mesh"
+            )
+    return list(samples)
+
+
+def _box_around(samples: list[Any]) -> tuple[float, ...]:
+    """Images end at their edges. Points get a margin, which also gives a flat cloud a volume."""
+    corners = [
+        np.array(one.box).reshape(2, -1)
+        if isinstance(one, Image)
+        else np.array([one.coordinates.min(axis=0), one.coordinates.max(axis=0)])
+        for one in samples
+    ]
+    for sample, ends in zip(samples, corners, strict=True):
+        if (axes := ends.shape[1]) != (first := corners[0].shape[1]):
+            raise InputError(f"{sample.name} is {axes}D, but {samples[0].name} is {first}D")
+    if first == 1:
+        raise InputError(
+            f"{samples[0].name}: points on the line need no mesh: use 'pdemedian line' "
+            "(pdemedian.reference.line_median in Python)"
+        )
+    longest = np.ptp(np.concatenate(corners), axis=0).max() or max(1.0, np.abs(corners).max())
+    margins = [_MARGIN * longest * isinstance(sample, Points) for sample in samples]
+    padded = np.array(corners) + np.multiply.outer(margins, [[-1], [1]])
+    return (*padded[:, 0].min(axis=0).tolist(), *padded[:, 1].max(axis=0).tolist())
