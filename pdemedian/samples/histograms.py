@@ -19,7 +19,7 @@ from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.text import shown
 
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|all):?", re.IGNORECASE)
+TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|all):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +203,7 @@ def _check_orientation(
         )
     else:
         last = f"{table.name}, line {table.lines[-1]}"
-        if any(map(_TOTAL.fullmatch, table.cells[-1, labels])):
+        if any(map(TOTAL.fullmatch, table.cells[-1, labels])):
             raise InputError(f"{last}: a row of totals would count as a bin: remove it")
         if len(values) > 2 and np.allclose(2 * values[-1], values.sum(axis=0), rtol=1e-3, atol=0):
             message = f"{last} looks like a row of totals, but counts as a bin"
@@ -221,7 +221,7 @@ def _usable(
         skipped = dict.fromkeys(np.flatnonzero(~values.any(axis=1)), "all its bins are zero")
         sums = np.isclose(2 * values, values.sum(axis=0), rtol=1e-3, atol=0).all(axis=1)
         for row in np.flatnonzero(values.any(axis=1)):
-            named = any(map(_TOTAL.fullmatch, labels[row]))
+            named = any(map(TOTAL.fullmatch, labels[row]))
             if named and sums[row]:
                 skipped[row] = "it is the total of the other rows"
             elif named or (sums[row] and len(values) > 2):

@@ -94,6 +94,8 @@ def table_image(
     """A matrix of masses, without the labels that pandas and R put on its rows and columns."""
     if names_coordinates(table.header or []):
         raise InputError(f"{table.name}: its header names coordinates: it is points, not an image")
+    if not set(NOT_A_NUMBER).isdisjoint(table.header or []):
+        raise InputError(f"{table.name}: {shown(table.header)} is no header, and no row of numbers")
     if no_data is not None and np.isnan(_number(no_data)):
         table = replace(table, cells=np.where(np.isin(table.cells, NOT_A_NUMBER), "0", table.cells))
     table = settled(table, first_row)

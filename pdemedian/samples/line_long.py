@@ -1,13 +1,15 @@
 """Samples on the line from a long table, whose every row is one point of one sample."""
 
+import warnings
+
 import numpy as np
 
-from pdemedian.samples.histograms import Histogram, LineSamples, TableLayout, with_header
+from pdemedian.samples.histograms import TOTAL, Histogram, LineSamples, TableLayout, with_header
 from pdemedian.samples.kinds import Points
 from pdemedian.samples.line_columns import column_index, column_title
 from pdemedian.samples.tables import Table
 from pdemedian.support.arrays import Ints
-from pdemedian.support.errors import InputError
+from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.text import shown
 
 
@@ -25,6 +27,9 @@ def long_samples(whole: Table, layout: TableLayout) -> LineSamples:
         if masses is not None and not masses.any():
             notes.append(f"skipped {shown(name)}: all its masses are zero")
             continue
+        if TOTAL.fullmatch(name):
+            message = f"{table.name}: {shown(name)} looks like a total, but counts as a sample"
+            warnings.warn(message, InputWarning, stacklevel=2)
         try:
             samples.append(Points(values["position"][rows], masses, name, table.lines[rows]))
         except InputError as error:

@@ -16,6 +16,7 @@ SAMPLED_ROWS = 200
 NOT_A_NUMBER = ("nan", "NaN", "NAN", "-nan", "NA", "#N/A")
 _QUOTED = re.compile(r'"[^"]*"')
 _ONLY_FIGURES = re.compile(r"(?!\d+([-.])\d+\1\d+$)(?=.*\d)[-+.,;|\seE0-9]*")  # but not a date
+_NO_UNIT = ("", "-", "–")
 _SYMBOL = (
     r"(?:[pnuµμmcdhkMGT]?(?:mol|Hz|eV|Pa|rad|[mgsLlKVAWJN])|Å|°[CF]?|%|h|min|yr|dB|ppm)"
     r"(?:\^?[-−]?[1-3]|⁻?[¹²³])?"
@@ -113,5 +114,7 @@ def _are_units(row: list[str], above: list[str], numeric: Mask) -> bool:
     if not all(name for name, wanted in zip(above, numeric, strict=False) if wanted):
         return False
     cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
-    given = [cell for cell in cells if cell not in ("", "-", "–")]
-    return bool(given) and all(_UNIT.fullmatch(cell[:40]) for cell in given)
+    given = [cell for cell in cells if cell not in _NO_UNIT]
+    if not given:  # beside a label, dashes would be missing data
+        return set(row) <= set(_NO_UNIT)
+    return all(_UNIT.fullmatch(cell[:40]) for cell in given)

@@ -77,6 +77,7 @@ def test_labels_and_empty_rows_are_left_out_and_reported(line, tmp_path, capsys)
         (SHARES, "--histograms columns", 0.5),
         (SHARES, "--histograms rows", 0.5),
         (SPECTRA.replace("\n", "\nnm,a.u.,a.u.,-\n", 1), "--position-column wavelength", 40 / 3),
+        ("x;a;b\n-;-;-\n9;1;0\n5;0;0\n1;0;1\n", "--position-column x", 4),
         ("x;a;b\n[cm-1];;\n9;1;0\n5;0;0\n1;0;1\n", "--position-column x", 4),
         (LONG, "--sample-column site --position-column nm --mass-column counts", 12.5 / 3),
         (LONG, "--sample-column 1 --position-column 2 --mass-column 3 --first 2", 3.75),
@@ -100,6 +101,9 @@ def test_the_selection_and_theta_reach_the_solver(line):
 def test_a_doubtful_row_of_totals_is_pointed_out(line, capsys):
     assert len(line(STATIONS + ";Total;;4;5;99\r\n").weights) == 4
     assert "looks like a row of totals" in capsys.readouterr().err
+    long = "--overwrite --sample-column 1 --position-column 2 --mass-column 3"
+    assert len(line(LONG + "Total,2460,16\n", *long.split()).weights) == 4
+    assert "'Total' looks like a total" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

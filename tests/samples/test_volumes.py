@@ -175,6 +175,12 @@ def test_no_data_holds_no_mass(name, no_data, tmp_path):
     np.testing.assert_array_equal(pm.read_image(path, bright=True, no_data=no_data).values, masses)
 
 
+def test_a_damaged_row_of_no_data_is_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text("nan,?,nan\n1,2,3\n4,5,7\n")
+    with pytest.raises(pm.InputError, match="is no header"):
+        pm.read_image(tmp_path / "a.csv", no_data=np.nan)
+
+
 def test_no_data_in_a_picture_is_neither_dark_nor_bright(tmp_path):
     PIL.Image.fromarray(np.uint8([[0, 51, 255]])).save(tmp_path / "a.png")
     np.testing.assert_allclose(pm.read_image(tmp_path / "a.png", no_data=0).values, [[0, 0.8, 0]])
