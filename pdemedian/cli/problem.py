@@ -60,6 +60,15 @@ def problem_from_arguments(
     arguments: argparse.Namespace, *, mesh_file: Path | None = None, size: float | None = None
 ) -> ProblemSpec:
     """The problem, with the flags over the file's keys."""
+    problem = _named_problem(arguments, mesh_file, size)
+    if (refine := getattr(arguments, "refine", None)) is not None:
+        problem = replace(problem, mesh=replace(problem.mesh, refine=refine))
+    return problem
+
+
+def _named_problem(
+    arguments: argparse.Namespace, mesh_file: Path | None, size: float | None
+) -> ProblemSpec:
     first, *others = arguments.inputs
     reading, radius = reading_options(arguments), arguments.radius
     if others or first.suffix.lower() != ".toml":
@@ -84,7 +93,7 @@ def problem_from_arguments(
     elif radius is not None:
         raise InputError(f"--radius is for sample files: in {first}, set radius under [mesh]")
     elif size is not None:
-        problem = replace(problem, mesh=replace(problem.mesh, size=size))
+        problem = replace(problem, mesh=replace(problem.mesh, size=size, usual_size=None))
     if arguments.weights is not None:
         if problem.case is not None:
             raise InputError("--weights would change the case, and its answer would not hold")

@@ -4,15 +4,18 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pdemedian.results.brackets import bracket
+from pdemedian.results.brackets import bracket, estimate
 
 _MOST_SAMPLES_LISTED = 12
+_LARGE_P = 32
 
 
 def describe(summary: Mapping[str, Any]) -> str:
-    number = {key: float(summary[key]) for key in ("p", "eps", "gap", "fenchel_gap", "dispersion")}
-    bounds = bracket(summary["lower_bound"], summary["upper_bound"])
+    p, eps, element = float(summary["p"]), summary["eps"], summary.get("element", "lagrange")
     verdict = "converged" if summary["converged"] else f"NOT CONVERGED ({summary['status']})"
+    aim = f"Fenchel gap {float(summary['fenchel_gap']):.1e}, tol {summary['tol']:g}"
+    if summary.get("accuracy"):
+        aim = f"accuracy {summary['accuracy']:g}, {len(summary['levels'])} level(s)"
     lines = [
         *(f"note: {note}" for note in summary["notes"]),
         *(
@@ -20,20 +23,51 @@ def describe(summary: Mapping[str, Any]) -> str:
             for stage in summary["stages"][:-1]
             if not stage["converged"]
         ),
-        f"{verdict} at p = {number['p']:g}, eps = {number['eps']:g}: "
-        f"Fenchel gap {number['fenchel_gap']:.1e}, tol {summary['tol']:g}",
+        f"{verdict} at p = {p:g}, eps = {eps:g}: {aim}",
         f"{summary['iterations']} steps of {summary['method']} with {summary['linear_solver']} "
         f"on {summary['nodes']:,} nodes, in {summary['seconds']:.3g} s",
-        f"dispersion {number['dispersion']:.8g}",
-        f"the least dispersion on this mesh lies in {bounds} (gap {number['gap']:.1e});",
-        "only the lower bound also holds for the continuous problem"
-        + ("" if summary.get("guaranteed") else ", up to the error of the samples' quadrature"),
+        *(_on_this_mesh(summary) if element == "lagrange" else _continuous(summary)),
     ]
-    if math.isfinite(number["p"]) or number["eps"] > 0:
+    if math.isfinite(p) or eps > 0:
         lines.append("this is a regularised median: p = inf with eps = 0 closes the bracket")
-    columns = (summary[key] for key in ("names", "weights", "distance_lower_bounds", "distances"))
-    samples = [
-        f"  {name}: weight {weight:.4g}, W1 to the median in {bracket(low, high, 6)}"
-        for name, weight, low, high in zip(*columns, strict=True)
+    if element == "lagrange" and p >= _LARGE_P:
+        lines.append("the flows are right only on average: --element mixed makes them converge")
+    return "\n".join(lines + _ranking(summary))
+
+
+def _on_this_mesh(summary: Mapping[str, Any]) -> list[str]:
+    ends = summary["lower_bound"], summary["upper_bound"]
+    claim = "only the lower bound also holds for the continuous problem"
+    if not summary.get("guaranteed"):
+        claim += ", up to the error of the samples' quadrature"
+    return [
+        f"dispersion {estimate(summary['dispersion'], *ends)} on this mesh",
+        f"the least dispersion on this mesh lies in {bracket(*ends)} "
+        f"(gap {float(summary['gap']):.1e});",
+        claim,
+        "--certify or --accuracy brackets the true dispersion",
     ]
-    return "\n".join(lines + (samples if len(samples) <= _MOST_SAMPLES_LISTED else []))
+
+
+def _continuous(summary: Mapping[str, Any]) -> list[str]:
+    ends = summary["continuous_lower_bound"], summary["continuous_upper_bound"]
+    basis = "guaranteed" if summary["guaranteed"] else "with the error of quadrature estimated"
+    claim = f"the true least dispersion, of the continuous problem, lies in {bracket(*ends)}"
+    if not summary["certified"]:
+        return [f"{claim}, {basis}", "--certify adds its lower bound"]
+    return [
+        f"dispersion {estimate(summary['dispersion'], *ends)}",
+        f"{claim} (gap {float(summary['continuous_gap']):.1e}), {basis}",
+    ]
+
+
+def _ranking(summary: Mapping[str, Any]) -> list[str]:
+    columns = (summary[key] for key in ("distances", "distance_lower_bounds", "names", "weights"))
+    ranked = sorted(zip(*columns, strict=True), key=lambda row: -row[0])
+    lines = [
+        f"  {name}: weight {weight:.4g}, W1 to the median in {bracket(low, high, 4)}"
+        for high, low, name, weight in ranked[:_MOST_SAMPLES_LISTED]
+    ]
+    if (more := len(ranked) - len(lines)) > 0:
+        lines.append(f"  and {more} nearer ones")
+    return ["the samples, the furthest from the median first, measured on this mesh:", *lines]

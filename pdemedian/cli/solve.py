@@ -15,7 +15,7 @@ from pdemedian.cli.solver_options import add_solver_arguments, solver_options
 from pdemedian.cli.supervisor import Supervisor
 from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
-from pdemedian.fem.preparation import mesh_and_samples, prepare_inputs
+from pdemedian.fem.preparation import from_source, prepare_inputs
 from pdemedian.fem.result import Result
 from pdemedian.plots.safely import draw_safely
 from pdemedian.results.names import CHECKPOINT, PARAVIEW, PICTURE, SUMMARY
@@ -30,6 +30,9 @@ from pdemedian.support.parallel import on_root, together
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem_arguments(parser)
     parser.add_argument("--size", type=float, metavar="H", help="of the cells of a shape or .geo")
+    parser.add_argument(
+        "--accuracy", type=float, help="refine until the true dispersion is known to this share"
+    )
     add_output_arguments(parser)
     add_solver_arguments(parser, DEFAULT_TOL)
 
@@ -50,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         origin = on_root(comm, problem.origin)
         overwrite = on_root(comm, lambda: _claim(arguments, origin))
 
-        mesh, samples = mesh_and_samples(comm, problem.mesh.build, problem.samples)
+        mesh, samples = from_source(comm, problem.mesh, problem.samples, settings.accuracy)
         inputs = prepare_inputs(mesh, samples, problem.weights, settings)
         result = Result(Run(inputs, settings, say=progress.say).solve(), origin)
         progress.close()

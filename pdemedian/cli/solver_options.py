@@ -10,15 +10,24 @@ from pdemedian.cli.supervisor import Supervisor
 from pdemedian.fem.driver.settings import CHOICES, DEFAULT_CHECKPOINT_INTERVAL, over_file
 from pdemedian.support.errors import InputError
 
-_FLAGS = ("p", "eps", "tol", "method", "linear_solver", "max_iterations", "length_scale")
+_FLAGS = (
+    *("p", "eps", "tol", "element", "certify", "accuracy", "max_nodes", "method", "linear_solver"),
+    *("max_iterations", "length_scale", "checkpoint_interval", "resume", "overwrite"),
+)
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) -> None:
     parser.add_argument("--mesh", type=Path, help="a mesh or .geo file, or a shape such as disk")
+    parser.add_argument("--refine", type=int, metavar="K", help="halve all edges K times")
     group = parser.add_argument_group("solver (over the problem file's [solver])")
     group.add_argument("--p", type=float, nargs="+", help="from 2 to inf; default: inf")
     group.add_argument("--eps", type=float, nargs="+", help="default: 0.1/p")
     group.add_argument("--tol", type=float, help=f"relative Fenchel gap; default: {default_tol:g}")
+    group.add_argument("--element", choices=CHOICES["element"], help="mixed: flows that converge")
+    group.add_argument(
+        "--certify", action="store_true", default=None, help="bracket the true dispersion"
+    )
+    group.add_argument("--max-nodes", type=int, metavar="K", help="stop refining there")
     group.add_argument("--method", choices=CHOICES["method"])
     group.add_argument("--linear-solver", choices=CHOICES["linear_solver"])
     group.add_argument("--max-iterations", type=int, metavar="K", help="in each stage")
@@ -46,8 +55,9 @@ def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) ->
 def solver_options(
     arguments: argparse.Namespace, from_file: Mapping[str, Any], supervisor: Supervisor
 ) -> dict[str, Any]:
-    names = (*_FLAGS, "checkpoint_interval", "resume", "overwrite")
-    flags = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    flags = {
+        name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None
+    }
     pairs = (option.partition("=") for option in arguments.petsc_option)
     petsc = {name: value or None for name, _, value in pairs}
     return over_file(from_file, {**flags, "petsc_options": petsc, "callback": supervisor})

@@ -43,13 +43,21 @@ def distribute(data: MeshData | None, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
     return mesh
 
 
-def create_mesh(comm: MPI.Intracomm, points: Floats, cells: Ints) -> dolfinx.mesh.Mesh:
-    """Partition simplices, given each rank's block of the points and of the cells. Collective."""
-    shape = SIMPLICES[cells.shape[1] - 1]
+def create_mesh(
+    comm: MPI.Intracomm, points: Floats, cells: Ints, owners: Ints | None = None
+) -> dolfinx.mesh.Mesh:
+    """From each rank's block of the points and of the simplices. Collective.
+
+    The cells go to their `owners`, or are partitioned.
+    """
+    shape, partitioner = SIMPLICES[cells.shape[1] - 1], None
+    if owners is not None and comm.size > 1:
+        destinations = dolfinx.graph.adjacencylist(owners.astype(np.int32)[:, None])
+        partitioner = lambda *_: destinations._cpp_object  # noqa: E731
     # With no limit on the cells at a facet DOLFINx may be slow, but it finds every shared node.
     for links in (2, None):
         domain = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=points.shape[1:]))
-        mesh = dolfinx.mesh.create_mesh(comm, cells, domain, points, None, links)
+        mesh = dolfinx.mesh.create_mesh(comm, cells, domain, points, partitioner, links)
         if not _has_split_nodes(mesh):
             break
     return mesh

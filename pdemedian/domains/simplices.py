@@ -6,6 +6,26 @@ import numpy as np
 
 from pdemedian.support.arrays import Floats, Ints
 
+_HALVES = {
+    1: ["00 01", "01 11"],
+    2: ["00 01 02", "11 12 01", "22 02 12", "01 12 02"],
+    3: [
+        *("00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"),
+        *("01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"),
+    ],
+}
+# By dimension: the children of a simplex, each corner as the two corners that it lies between.
+CHILDREN = {
+    d: np.array([[list(map(int, pair)) for pair in child.split()] for child in children])
+    for d, children in _HALVES.items()
+}
+
+
+def halved(corners: Floats) -> Floats:
+    """The 2^d children of each of the simplices (k, d + 1, …), one parent after another."""
+    weights = np.eye(corners.shape[1])[CHILDREN[corners.shape[1] - 1]].mean(axis=2)
+    return (weights @ corners[:, None]).reshape(-1, *corners.shape[1:])
+
 
 def measures(corners: Floats) -> Floats:
     """Count, length, area or volume of simplices with `corners` (k, 1 to 4, d)."""

@@ -1,6 +1,8 @@
 """Where a mesh comes from, so that it can be built later, and again at another size."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -11,11 +13,15 @@ import numpy as np
 from pdemedian.domains.files import check_settings, read_mesh
 from pdemedian.domains.location import inside_mesh
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.domains.regions import Region
+from pdemedian.domains.regions import Region, Round
 from pdemedian.domains.shapes import checked_size, default_size, make_mesh, shape_region
+from pdemedian.domains.simplices import longest_edges, measures
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
+
+_COARSE = {1: 16, 2: 16, 3: 6}  # cells along the longest side
+_CURVED = 2.0
 
 
 @dataclass(frozen=True)
@@ -29,15 +35,22 @@ class MeshSource:
     shape: str | None = None
     size: float | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    refine: int = 0  # uniform refinements, which are made once the mesh is distributed
+    usual_size: float | None = None  # the size that stands in, if the user gave none
 
     def __post_init__(self) -> None:
+        if self.refine < 0:
+            raise InputError(f"refine must be a whole number from 0 up, not {self.refine}")
         if (self.file is None) == (self.shape is None):
             raise InputError("a mesh needs either a file or a shape, and not both")
         if self.file is not None:
             object.__setattr__(self, "file", checked_file(self.file))
             check_settings(self.file, self.size, self.parameters)
         else:
-            size = default_size(self._region) if self.size is None else self.size
+            size = self.size
+            if size is None:
+                size = self.usual_size or default_size(self._region)
+                object.__setattr__(self, "usual_size", size)
             object.__setattr__(self, "size", checked_size(self._region, size, str(self.shape)))
 
     @property
@@ -47,6 +60,34 @@ class MeshSource:
     def build(self, size: float | None = None) -> MeshData:
         """The mesh, at `size` if that is given."""
         return self._mesh if size is None or size == self.size else self._built(size)
+
+    def first(self, size: float | None, accuracy: float | None) -> MeshData:
+        """As `build`; but where no size is given, a coarse mesh to refine towards `accuracy`.
+
+        Refinement keeps the first polytope, so on a curved domain that must be fine enough itself.
+        """
+        if accuracy is None or not self.resizable or (size or self.size) != self.usual_size:
+            return self.build(size)
+        if self.file is None:
+            region = self._region
+            size = region.scale / _COARSE[region.dimension]
+            if isinstance(region, Round):  # a chord of length h is short by h²/24r²
+                radii = (region.upper - region.lower) / 2
+                size = min(size, radii.min() * math.sqrt(_CURVED * accuracy))
+            return self.build(size)
+        own = best = self._mesh
+        corners, (lower, upper) = own.points[own.cells], self.bounding_box()
+        size, whole = (
+            (upper - lower).max() / _COARSE[own.cells.shape[1] - 1],
+            measures(corners).sum(),
+        )
+        while best is own and size > 2 * np.median(longest_edges(corners)):
+            with suppress(InputError):  # the file may fix its own mesh
+                coarse = self.build(size)
+                off = abs(measures(coarse.points[coarse.cells]).sum() / whole - 1)
+                best = coarse if off < accuracy / 4 and len(coarse.cells) < len(own.cells) else own
+            size /= 2
+        return best
 
     def bounding_box(self) -> tuple[Floats, Floats]:
         """The lower and upper corners: of the exact shape, or of the nodes of a file."""
@@ -66,6 +107,7 @@ class MeshSource:
         """The keys of `[mesh]` that give this source, as plain JSON values."""
         values = {key: np.asarray(value).tolist() for key, value in self.parameters.items()}
         size = {} if self.size is None else {"size": float(self.size)}
+        size |= {"refine": self.refine} if self.refine else {}
         if self.file is None:
             return {"shape": self.shape, **size, **values}
         return {"file": str(self.file), **size, **({"parameters": values} if values else {})}

@@ -12,21 +12,22 @@ import dolfinx
 from numpy.typing import ArrayLike
 
 from pdemedian.domains import files, shapes
-from pdemedian.fem.driver.run import Run, guarded
+from pdemedian.fem.driver.distances import distance_figures
+from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import (
     DEFAULT_CHECKPOINT_INTERVAL,
     DEFAULT_TOL,
     Settings,
     Step,
     Values,
+    able_at_limit,
     over_file,
 )
-from pdemedian.fem.driver.transport import transport
-from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.energy import GradientEnergy
-from pdemedian.fem.preparation import mesh_and_samples, prepare_inputs
+from pdemedian.fem.preparation import from_source, mesh_and_samples, prepare_inputs
 from pdemedian.fem.result import Result
 from pdemedian.problems.spec import ProblemSpec
+from pdemedian.results.brackets import bracket
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 from pdemedian.support.text import FilePath
@@ -48,10 +49,14 @@ def taking_problems(function: Callable[..., Any]) -> Any:
 
 
 class Distance(float):
-    """W1 on a mesh: the cost of a flow, which is the upper end of a bracket of the least cost."""
+    """W1, as the cost of a flow on a mesh. It has the bounds of a `Result`, for W1."""
 
     lower_bound: float
     upper_bound: float
+    continuous_lower_bound: float
+    continuous_upper_bound: float
+    continuous_gap: float
+    guaranteed: bool
     converged: bool
 
 
@@ -64,6 +69,10 @@ def solve(
     p: Values = math.inf,
     eps: Values | None = None,
     tol: float = DEFAULT_TOL,
+    element: str | None = None,
+    certify: bool = False,
+    accuracy: float | None = None,
+    max_nodes: int | None = None,
     method: str = "auto",
     linear_solver: str = "auto",
     max_iterations: int | None = None,
@@ -91,6 +100,11 @@ def solve(
         p: from 2 to ∞, or a schedule of continuation.
         eps: ε ≥ 0, or a schedule; by default 0.1/p.
         tol: the relative Fenchel gap at which each stage stops.
+        element: "lagrange" by default. "mixed" gives flows that converge cell by cell, and an upper
+            bound of the continuous problem.
+        certify: use "mixed", and add a lower bound, so that the true dispersion is bracketed.
+        accuracy: certify, and refine the mesh until that bracket's relative width is this small.
+        max_nodes: stop refining there; the result is then not converged.
         method: "auto", "primal-dual", "splitting" or "snes".
         linear_solver: "auto", "cholesky" or "multigrid".
         max_iterations: the most steps of the method in one stage.
@@ -115,7 +129,7 @@ def solve(
     settings, origin = Settings.among(locals()), {}
     if isinstance(mesh, ProblemSpec):
         weights, origin = mesh.weights, on_root(MPI.COMM_WORLD, mesh.origin)
-        mesh, samples = mesh_and_samples(MPI.COMM_WORLD, mesh.mesh.build, mesh.samples)
+        mesh, samples = from_source(MPI.COMM_WORLD, mesh.mesh, mesh.samples, settings.accuracy)
     inputs = prepare_inputs(mesh, samples, weights, settings)
     return Result(Run(inputs, settings, start._solution if start else None).solve(), origin)
 
@@ -126,25 +140,28 @@ def distance(
     second: Any,
     *,
     tol: float = DEFAULT_TOL,
+    element: str | None = None,
+    certify: bool = False,
+    accuracy: float | None = None,
+    max_nodes: int | None = None,
     method: str = "auto",
     linear_solver: str = "auto",
 ) -> Distance:
     """W1 between two measures, of any kind that `solve` takes as samples. Collective on the mesh.
 
-    The float that it returns also has `lower_bound`, `upper_bound` and `converged`.
+    The options are those of `solve`. The float that it returns also has `converged`, the bracket
+    `lower_bound` and `upper_bound` on this mesh, and the true one, `continuous_lower_bound` and
+    `continuous_upper_bound`, with `continuous_gap` and `guaranteed`.
     """
-    settings = Settings.among(locals(), p=2)  # any method is let in, and gives way if it must
+    settings = Settings.among(locals(), method=able_at_limit(method))
     inputs = prepare_inputs(mesh, [first, second], None, settings)
-    with guarded(inputs.geometry.ranks.comm):
-        source, target = inputs.loads.nodal.T
-        moved = transport(Lagrange(inputs.geometry), source, target, settings)
-    unit = inputs.geometry.length_scale
-    value = Distance(unit * moved.upper_bound)
-    value.lower_bound, value.upper_bound = unit * moved.lower_bound, float(value)
-    value.converged = moved.converged
+    figures = distance_figures(inputs, settings)
+    value = Distance(figures.pop("distance"))
+    vars(value).update(figures)
     if not value.converged:
-        message = f"W1 did not converge: it lies between {value.lower_bound:.8g} and {value:.8g}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        kind = "continuous_" if settings.certify else ""
+        ends = bracket(figures[f"{kind}lower_bound"], figures[f"{kind}upper_bound"])
+        warnings.warn(f"W1 did not converge: it lies in {ends}", RuntimeWarning, stacklevel=2)
     return value
 
 
@@ -157,19 +174,22 @@ def make_mesh(
     radius: float | None = None,
     radii: ArrayLike | None = None,
     vertices: ArrayLike | None = None,
+    refine: int = 0,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> dolfinx.mesh.Mesh:
     """Mesh a built-in shape, unstructured, with edges of about `size`. Collective.
 
     "interval", "square", "cube" and "lshape" are the unit ones. "rectangle" and "box" take `box`;
     "disk", "ball" and "sphere" `center` and `radius`; "ellipse" `center` and `radii`; "polygon"
-    `vertices`.
+    `vertices`. `refine` halves all edges that many times, in parallel, and `solve` then uses the
+    coarser meshes for its start and for multigrid. New nodes lie on the first mesh's facets.
     """
     return mesh_and_samples(
         comm,
         lambda: shapes.make_mesh(
             shape, size, box=box, center=center, radius=radius, radii=radii, vertices=vertices
         ),
+        refine=refine,
     )[0]
 
 
@@ -178,12 +198,13 @@ def read_mesh(
     *,
     size: float | None = None,
     parameters: Mapping[str, float] | None = None,
+    refine: int = 0,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> dolfinx.mesh.Mesh:
     """Read, check and distribute a mesh file. Collective.
 
     `size` and `parameters` are for a `.geo` file, which is a program that gmsh will run.
+    `refine` is as in `make_mesh`.
     """
-    return mesh_and_samples(comm, lambda: files.read_mesh(path, size=size, parameters=parameters))[
-        0
-    ]
+    read = functools.partial(files.read_mesh, path, size=size, parameters=parameters)
+    return mesh_and_samples(comm, read, refine=refine)[0]

@@ -125,8 +125,8 @@ class Energy:
 
     def __init__(self, problem: Problem, gradient_energy: GradientEnergy | None = None) -> None:
         geometry, count = problem.element.geometry, problem.count
-        mesh, scalar = geometry.mesh, problem.element.space.ufl_element()
-        space = dolfinx.fem.functionspace(mesh, (scalar.family_name, scalar.degree, (count,)))
+        mesh = geometry.mesh
+        space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1, (count,)))
         self.u = dolfinx.fem.Function(space)
         self._p, self._eps, self.floor = (dolfinx.fem.Constant(mesh, 1.0) for _ in range(3))
         weights = dolfinx.fem.Constant(mesh, problem.weights)

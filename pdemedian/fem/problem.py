@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdemedian.fem.elements.element import Element, Iterate
-from pdemedian.fem.linalg.linear_solvers import Options
-from pdemedian.fem.linalg.system import System
 from pdemedian.support.arrays import Floats
 
 
@@ -46,12 +44,4 @@ class Problem:
     def pins(self) -> dict[int, Floats]:
         """Where to hold all potentials but one, since constants with Σλα = 0 change nothing."""
         others = np.delete(np.arange(self.count), np.argmax(self.weights)).tolist()
-        return {i: self.element.unknowns.heaviest(self.loads[:, i]) for i in others}
-
-    def laplace(self, defaults: Options, overrides: Options) -> System:
-        """Gᵀ w G, held at zero in one row. Its right sides must sum to zero. Collective."""
-        element = self.element
-        pins = {0: element.sites.heaviest(element.masses)}
-        system = System(element.gradient, np.ones(1), pins, defaults, overrides)
-        system.assemble(None, 0 * element.masses)
-        return system
+        return {i: self.element.gradient.heaviest(self.loads[:, i]) for i in others}

@@ -1,31 +1,45 @@
 """What `solve` returns: DOLFINx Functions in the user's units, and the figures of the run."""
 
 import os
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import dolfinx
 import numpy as np
 
-from pdemedian.fem.driver.run import Solution
+from pdemedian.fem.driver.recovery import Solution
+from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.results.paraview import paraview_file
 from pdemedian.results.saved import SavedResult, save, stamped
 from pdemedian.support.arrays import Floats
 from pdemedian.support.parallel import together
 
+_LIGHTEST_TO_SHIFT = 1e-6  # a lighter sample would get a shift that swamps its digits
+_ON_NODES = ("sample_masses", "density", "potentials")
+
 
 class Result:
     """A median. Check `converged`: if it is false, this is the best iterate found.
 
     Attributes:
+        mesh: the mesh of the fields, which `accuracy` refines.
         density: ν, a P1 Function of mass 1.
         potentials: the u_i, P1 Functions, with ∫u_i = 0 for all but the last.
-        flows: the σ_i, DG0 vector Functions that point from the median towards each sample.
+        flows: the σ_i as their cell means: DG0 vector Functions that point from the median towards
+            each sample. With the mixed element, see also `raviart_thomas_flows`.
         transport_densities: the |σ_i|, DG0 Functions.
-        dispersion: Σ λ_i ∫|σ_i|.
-        lower_bound, upper_bound, gap: the bracket of the least dispersion on this mesh, and its
-            relative width. Only the lower bound also holds for the continuous problem.
+        cell_density: with the mixed element ν itself, a DG0 Function; otherwise None.
+        indicators: with `certify`, each cell's part of the continuous bracket's width.
+        dispersion: Σ λ_i ∫|σ_i| of `flows`, the best estimate of the least dispersion.
+        continuous_lower_bound, continuous_upper_bound, continuous_gap: the bracket of the true
+            least dispersion, the mesh's error included, and its relative width. `lagrange` has no
+            upper end (∞), and `mixed` without `certify` no lower one (0).
+        guaranteed: false if that bracket rests on an estimate of a quadrature's error.
+        lower_bound, upper_bound, gap: the same for the problem on this mesh, with this element.
         distances: each ∫|σ_i|: W1 from the median to the sample at p = ∞, and at least that below.
         energy: D on the scaled domain.
         summary: all figures, as they stand in `summary.json`.
@@ -33,7 +47,7 @@ class Result:
 
     def __init__(self, solution: Solution, origin: dict[str, Any]) -> None:
         """`origin` joins the summary, and says where the problem came from. Collective."""
-        self._solution, summary, iterate = solution, solution.summary | origin, solution.iterate
+        self._solution, summary = solution, solution.summary | origin
         self._geometry = geometry = solution.inputs.geometry
         self.mesh: dolfinx.mesh.Mesh = geometry.mesh
         self.summary: dict[str, Any] = self.mesh.comm.bcast(stamped("mesh", summary, {}).summary)
@@ -43,12 +57,17 @@ class Result:
             float(summary[key])
             for key in ("dispersion", "lower_bound", "upper_bound", "gap", "energy")
         )
+        self.continuous_lower_bound, self.continuous_upper_bound, self.continuous_gap = (
+            float(summary[f"continuous_{key}"]) for key in ("lower_bound", "upper_bound", "gap")
+        )
+        self.guaranteed: bool = summary["guaranteed"]
         self.weights: Floats = summary["weights"]
         self.distances: Floats = summary["distances"]
 
         unit, d = geometry.length_scale, geometry.dimension
         scalars = dolfinx.fem.functionspace(self.mesh, ("DG", 0))
         vectors = dolfinx.fem.functionspace(self.mesh, ("DG", 0, (geometry.ambient_dimension,)))
+        iterate = _at_nodes(solution)
         flows = iterate.flows.swapaxes(0, 1)
         self.density = self._function(geometry.space, "density", iterate.density / unit**d)
         self.potentials = [
@@ -63,11 +82,38 @@ class Result:
             self._function(scalars, f"transport_density_{i}", lengths(flow) / unit ** (d - 1))
             for i, flow in enumerate(flows, 1)
         ]
+        self.cell_density = self.indicators = None
+        if solution.element.degree == 0:
+            density = solution.iterate.density / unit**d
+            self.cell_density = self._function(scalars, "cell_density", density)
+        if solution.indicators is not None:
+            self.indicators = self._function(scalars, "indicators", unit * solution.indicators)
+
+    @cached_property
+    def raviart_thomas_flows(self) -> list[dolfinx.fem.Function] | None:
+        """The mixed element's σ_i themselves, whose normal components match across facets.
+
+        They are DG1 vector Functions, which hold them exactly on any mesh; None for `lagrange`.
+        The first use is collective.
+        """
+        geometry, solution = self._geometry, self._solution
+        if self.cell_density is None:
+            return None
+        corners = solution.element.fields(solution.iterate).flows.values
+        space = dolfinx.fem.functionspace(self.mesh, ("DG", 1, (geometry.ambient_dimension,)))
+        flows = [dolfinx.fem.Function(space, name=flow.name) for flow in self.flows]
+        for flow, values in zip(flows, np.moveaxis(corners, 2, 0), strict=True):
+            unit = geometry.length_scale ** (geometry.dimension - 1)
+            _values(flow)[space.dofmap.list[: len(values)]] = values / unit
+            flow.x.scatter_forward()
+        return flows
 
     def __repr__(self) -> str:
         return (
             f"Result(converged={self.converged}, dispersion={self.dispersion:.8g}, "
-            f"lower_bound={self.lower_bound:.8g}, upper_bound={self.upper_bound:.8g})"
+            f"lower_bound={self.lower_bound:.8g}, upper_bound={self.upper_bound:.8g}, "
+            f"continuous_lower_bound={self.continuous_lower_bound:.8g}, "
+            f"continuous_upper_bound={self.continuous_upper_bound:.8g})"
         )
 
     def gather(self) -> SavedResult | None:
@@ -87,6 +133,12 @@ class Result:
                 [cells.gather(_values(flow)[self._cell_dofs(flow)]) for flow in self.flows]
             ),
         }
+        for scalar in (self.cell_density, self.indicators):
+            if scalar is not None:
+                fields[scalar.name] = cells.gather(scalar.x.array[self._cell_dofs(scalar)])
+        if self.cell_density is not None:
+            masses = (m.values.sum(axis=(1, 2)) for m in self._solution.inputs.loads.moments)
+            fields["cell_masses"] = np.stack([cells.gather(own) for own in masses])
         if self.mesh.comm.rank != 0:
             return None
         return SavedResult(self.summary, fields if geometry.has_own_order else _by_position(fields))
@@ -120,12 +172,22 @@ def _by_position(fields: dict[str, Floats]) -> dict[str, Floats]:
     nodes = np.lexsort(fields["points"].T)
     corners = np.sort(np.argsort(nodes)[fields["cells"]], axis=1)
     cells = np.lexsort(corners.T[::-1])
-    on_nodes = {
-        name: fields[name][..., nodes] for name in ("sample_masses", "density", "potentials")
-    }
-    reordered = {
-        "points": fields["points"][nodes],
-        "cells": corners[cells],
-        "flows": fields["flows"][:, cells],
-    }
-    return fields | on_nodes | reordered
+    ordered = {"points": fields["points"][nodes], "cells": corners[cells]}
+    ordered |= {"weights": fields["weights"], "flows": fields["flows"][:, cells]}
+    for name in fields.keys() - ordered.keys():
+        ordered[name] = fields[name][..., nodes if name in _ON_NODES else cells]
+    return fields | ordered
+
+
+def _at_nodes(solution: Solution) -> Iterate:
+    """The density and the potentials at the nodes, and the flows' cell means. Collective."""
+    element, iterate, weights = solution.element, solution.iterate, solution.inputs.weights
+    geometry = element.geometry
+    if not isinstance(element, Lagrange):
+        means = element.mean_flows(iterate.flows)
+        iterate = replace(Lagrange(geometry).iterate(element.fields(iterate)), flows=means)
+    # The paper's normalisation: ∫u_i = 0 for all but the last, which keeps Σλu as it is.
+    shifts = geometry.nodes.sum(iterate.potentials, geometry.masses) / geometry.measure
+    last = np.flatnonzero(weights > _LIGHTEST_TO_SHIFT)[-1]
+    shifts[last] -= weights @ shifts / weights[last]
+    return replace(iterate, potentials=iterate.potentials - shifts)

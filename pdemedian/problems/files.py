@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,7 @@ def _is_table_of(value: Any, *types: type) -> bool:
 
 
 _SCHEDULE = Kind("a number, inf, or a list of them", _is_schedule)
+_WHOLE = Kind("a whole number", lambda value: type(value) is int)
 _TOP = {
     "case": TEXT,
     "mesh": Kind("a table that starts with [mesh]", lambda value: type(value) is dict),
@@ -50,6 +52,7 @@ _MESH = {
     "file": toml.FILE,
     "shape": TEXT,
     "size": NUMBER,
+    "refine": _WHOLE,
     "box": NUMBERS,
     "center": NUMBERS,
     "radius": NUMBER,
@@ -75,7 +78,11 @@ _SOLVER = {
     "tol": NUMBER,
     "method": TEXT,
     "linear_solver": TEXT,
-    "max_iterations": Kind("a whole number", lambda value: type(value) is int),
+    "max_iterations": _WHOLE,
+    "element": TEXT,
+    "certify": Kind("true or false", lambda value: type(value) is bool),
+    "accuracy": NUMBER,
+    "max_nodes": _WHOLE,
     "length_scale": NUMBER,
     "petsc_options": Kind(
         "a table of text, numbers and true or false",
@@ -108,12 +115,13 @@ def read_problem(path: FilePath) -> ProblemSpec:
     for key in solver.keys() & {"p", "eps", "tol", "length_scale"}:
         solver[key] = np.array(solver[key], dtype=float).tolist()
 
+    refine = mesh_table.pop("refine", 0)
     has_domain = mesh_table.keys() - ({"size"} if known else {"size", "radius"})
     if known:
         sources, weights, on_mesh = known.samples, np.array(known.weights), None
         names = [f"sample {k}" for k in range(1, len(sources) + 1)]
         if not has_domain:
-            mesh_table = {"shape": known.shape, "size": known.size} | mesh_table
+            mesh_table = {"shape": known.shape, "usual_size": known.size} | mesh_table
     else:
         names, sources, on_mesh = _samples(tables, path, files)
         with _located(str(path)):
@@ -126,6 +134,7 @@ def read_problem(path: FilePath) -> ProblemSpec:
             mesh, sources = spanned_by(samples, mesh_table.get("size"), mesh_table.get("radius"))
         else:
             raise InputError("a file or a shape is needed, unless all samples are images or points")
+        mesh = replace(mesh, refine=refine) if refine else mesh
     return ProblemSpec(mesh, weights, names, sources, files, solver, document.get("case"), on_mesh)
 
 
@@ -209,7 +218,9 @@ def _mesh_source(table: dict[str, Any]) -> MeshSource:
     if "shape" in table:
         if "parameters" in table:
             raise InputError("parameters are for a .geo file, not for a shape")
-        return MeshSource(shape=table["shape"], size=table.get("size"), parameters=of_shape)
+        return MeshSource(
+            None, table["shape"], table.get("size"), of_shape, 0, table.get("usual_size")
+        )
     if of_shape:
         raise InputError(f"{next(iter(of_shape))} is for a shape; a .geo file takes parameters")
     return MeshSource(table["file"], size=table.get("size"), parameters=table.get("parameters", {}))

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.domains.files import XDMF_SUFFIXES
-from pdemedian.domains.geo_text import named_files
+from pdemedian.domains.files import MESH_SUFFIXES, input_files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
-from pdemedian.domains.xdmf import data_files
 from pdemedian.problems.samples import Measure
 from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.kinds import Image, Points
@@ -73,10 +71,8 @@ class ProblemSpec:
         """The SHA-256 of each input file."""
         files = dict(self.files)
         for name, path in self.files.items():
-            if path.suffix.lower() in XDMF_SUFFIXES:
-                files |= {str(Path(name).parent / f): path.parent / f for f in data_files(path)}
-            elif path.suffix.lower() == ".geo":
-                for other in named_files(path)[1:]:
+            if path.suffix.lower() in MESH_SUFFIXES:
+                for other in input_files(path)[1:]:
                     files[str(Path(name).parent / os.path.relpath(other, path.parent))] = other
         hashes = {}
         for name, path in files.items():

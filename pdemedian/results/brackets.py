@@ -5,9 +5,25 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 
 def bracket(lower: float | str, upper: float | str, digits: int = 8) -> str:
+    """With at most `digits` digits, and no more than show two of its width."""
+    digits = min(digits, max(1, known_digits(lower, upper)) + 2)
     ends = ((float(lower), ROUND_FLOOR), (float(upper), ROUND_CEILING))
     rounded = (
         float(Context(digits, rounding).create_decimal(repr(end))) if math.isfinite(end) else end
         for end, rounding in ends
     )
     return "[" + ", ".join(f"{end:.{digits}g}" for end in rounded) + "]"
+
+
+def estimate(value: float, lower: float | str, upper: float | str) -> str:
+    """`value`, moved into the bracket, with the digits that the bracket supports."""
+    digits = min(8, max(1, known_digits(lower, upper)))
+    return f"{min(max(value, float(lower)), float(upper)):#.{digits}g}".rstrip(".")
+
+
+def known_digits(lower: float | str, upper: float | str) -> int:
+    """How many digits have a place value of at least the bracket's width."""
+    width = float(upper) - float(lower)
+    if not 0 < width < math.inf:
+        return 16 if width <= 0 else 2
+    return math.floor(math.log10(float(upper))) - math.ceil(math.log10(width)) + 1

@@ -1,7 +1,7 @@
 """The checkpoint file, which all ranks write and read at once, whatever their number.
 
 It holds a line of magic, a line of JSON, and then little-endian float64 arrays in the order of
-the JSON's "arrays", each with one row per node or per cell in the mesh's input order.
+the JSON's "arrays", each with its rows in the order of their labels.
 """
 
 import json
@@ -26,11 +26,11 @@ from pdemedian.support.errors import InputError
 from pdemedian.support.ordering import Ordering
 from pdemedian.support.parallel import on_root, together
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 
 _NUMBER = np.dtype("<f8")
 
-# By the kind of row ("nodes" or "cells"), then by name: the rows that this rank owns.
+# By the kind of row (such as "nodes"), then by name: the rows that this rank owns.
 Arrays = Mapping[str, Mapping[str, Floats]]
 
 
@@ -133,13 +133,14 @@ def read_header(path: Path) -> dict[str, Any]:
 def read_arrays(
     comm: MPI.Intracomm, path: Path, header: Mapping[str, Any], orders: Mapping[str, Ordering]
 ) -> dict[str, dict[str, Floats]]:
-    """The rows that this rank owns. Collective."""
+    """The rows that this rank owns, of the kinds in `orders`. Collective."""
     arrays: dict[str, dict[str, Floats]] = {rows: {} for rows in orders}
     with _faults_named(path), _opened(comm, path, MPI.MODE_RDONLY) as file:
         for entry, offset in zip(
             header["arrays"], _offsets(header["arrays"], header["start"]), strict=False
         ):
-            order = orders[entry["rows"]]
+            if (order := orders.get(entry["rows"])) is None:
+                continue
             block = np.empty((order.block_size, *entry["shape"][1:]), dtype=_NUMBER)
             with together(comm):
                 file.Read_at(

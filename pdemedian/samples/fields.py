@@ -4,7 +4,7 @@ import numpy as np
 
 from pdemedian.domains.mesh_data import GROUP_KINDS, Group, MeshData
 from pdemedian.domains.simplices import distinct_rows, longest_edges, measures, position
-from pdemedian.samples.kinds import MeshValues, Points, checked_masses
+from pdemedian.samples.kinds import MeshValues, Points, Simplices, checked_masses
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import choices, shown
 
@@ -77,7 +77,9 @@ def group_sample(mesh: MeshData, name_or_number: str | int) -> MeshValues | Poin
     corners = group.corners.reshape(-1, axes)
     kept, place = distinct_rows(corners)
     weights = np.bincount(place, np.repeat(measures(group.corners) / per_simplex, per_simplex))
-    return Points(corners[kept], weights, name)
+    if per_simplex == 1:
+        return Points(corners[kept], weights, name)
+    return Simplices(corners[kept], weights, name, corners=group.corners)
 
 
 def _find_group(mesh: MeshData, wanted: str | int) -> Group:

@@ -111,6 +111,13 @@ class Points:
         return f"the point on line {self.lines[index]}"
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simplices(Points):
+    """The uniform measure on `corners` (k, 2 or 3, d). Its points give the same linear moments."""
+
+    corners: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class MeshValues:
     """A density given at each node or on each cell of a `MeshData`, in that mesh's order."""

@@ -17,7 +17,7 @@ from pdemedian.domains.shapes import SHAPES
 from pdemedian.domains.source import MeshSource
 from pdemedian.fem.api import taking_problems
 from pdemedian.fem.driver.settings import DEFAULT_CHECKPOINT_INTERVAL, Settings, Step, Values
-from pdemedian.fem.preparation import mesh_and_samples
+from pdemedian.fem.preparation import from_source
 from pdemedian.plots.safely import draw_safely
 from pdemedian.problems.cases import Case, case
 from pdemedian.problems.spec import ProblemSpec
@@ -116,7 +116,7 @@ def plan_study(
     def build(group: MPI.Intracomm, size: float | None) -> tuple[dolfinx.mesh.Mesh, Any]:
         say("solving on the mesh" + ("" if size is None else f" of size {size:g}"))
         if isinstance(mesh, MeshSource):
-            built, own = mesh_and_samples(group, lambda: mesh.build(size), read)
+            built, own = from_source(group, mesh, read, size=size)
         else:
             built, own = mesh(group, size) if callable(mesh) else mesh, []
         return built, own or (samples(built) if callable(samples) else samples)

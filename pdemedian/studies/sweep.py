@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdemedian.fem.driver.inputs import Inputs
-from pdemedian.fem.driver.run import Run, Solution, guarded
+from pdemedian.fem.driver.recovery import Solution
+from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.preparation import prepare_inputs
 from pdemedian.fem.result import Result

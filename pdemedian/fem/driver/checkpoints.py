@@ -1,6 +1,6 @@
 """Saving where a run stands, and taking it up again only for the same problem."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,92 +8,152 @@ import dolfinx
 import numpy as np
 
 from pdemedian.fem.driver.inputs import Inputs
+from pdemedian.fem.driver.recovery import Record
 from pdemedian.fem.driver.settings import Settings
-from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.element import Element, Iterate
+from pdemedian.fem.elements.lagrange import Lagrange
+from pdemedian.fem.elements.quadratic import Quadratic
 from pdemedian.fem.energy import Energy, Stage
+from pdemedian.fem.geometry.refinement import refine
 from pdemedian.fem.linalg.form_cache import compiled
+from pdemedian.fem.linalg.layout import Layout
 from pdemedian.fem.methods.method import State, Work
-from pdemedian.fem.problem import Problem
 from pdemedian.results.checkpoint import read_arrays, read_header, write_checkpoint
 from pdemedian.results.summary import plain
+from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 
-Records = list[dict[str, Any]]  # of the finished stages
-
 _SAME = 1e-9  # loads and sums differ by rounding between numbers of ranks
-_ROWS = {"unknowns": "nodes", "sites": "nodes", "cones": "cells"}
+_ITERATE = {"unknowns": "potentials", "sites": "density", "cones": "flows"}
+_FORMAT_1_ROWS = {"unknowns": "nodes", "sites": "nodes", "cones": "cells"}
+
+
+@dataclass(eq=False)
+class Place:
+    """Where a run stands: on which mesh, after which stages, and with which states."""
+
+    inputs: Inputs
+    elements: list[Element]  # the run's own, then the one that certifies it
+    states: dict[str, tuple[State, Work]] = field(default_factory=dict)  # by element
+    stages: list[Record] = field(default_factory=list)
+    levels: list[Record] = field(default_factory=list)
+    marks: list[tuple[Layout, Mask]] = field(default_factory=list)  # of each refinement so far
+
+    @classmethod
+    def on(cls, inputs: Inputs, settings: Settings) -> "Place":
+        kinds: list[Any] = [settings.element_type, *[Quadratic] * settings.certify]
+        return cls(inputs, [kind(inputs.geometry) for kind in kinds])
 
 
 class Checkpoints:
-    """All methods are collective."""
+    """For a run that begins with `inputs`. All methods are collective."""
 
-    def __init__(self, path: Path, inputs: Inputs, problem: Problem, settings: Settings) -> None:
-        self._path, self._problem = path, problem
-        self._geometry = geometry = inputs.geometry
-        self._layouts = {"nodes": geometry.nodes, "cells": geometry.cells}
-        self._orders = {rows: layout.order for rows, layout in self._layouts.items()}
-        self._corners = np.sort(geometry.nodes.labels[geometry.corners], axis=1).astype(float)
+    def __init__(self, path: Path, inputs: Inputs, settings: Settings) -> None:
+        self._path, self._inputs, self._settings = path, inputs, settings
+        geometry, self._active = inputs.geometry, inputs.weights > 0
         self._identity = {
             "mesh": [geometry.nodes.total, geometry.cells.total, *geometry.slopes.shape[1:]],
-            "weights": problem.weights.tolist(),
+            "weights": inputs.weights[self._active].tolist(),
             "length_scale": geometry.length_scale,
             "schedule": [[stage.p, stage.eps] for stage in settings.schedule],
-            "energy": _energy_values(inputs, problem, settings),
+            "energy": _energy_values(inputs, settings),
         }
         self._energy_name = getattr(settings.gradient_energy, "__name__", "p-Laplace")
 
-    def save(self, finished: Records, state: State, work: Work) -> None:
-        iterate = state.iterate
-        arrays = {
-            "nodes": {"points": self._geometry.points, "loads": self._problem.loads},
-            "cells": {"corners": self._corners, "flows": iterate.flows},
-        }
-        arrays["nodes"] |= {"potentials": iterate.potentials, "density": iterate.density}
-        for kind, named in state.arrays.items():
-            arrays[_ROWS[kind]] |= named
+    def save(self, place: Place) -> None:
+        layouts, arrays, states = self._layouts(place), self._problem_arrays(), {}
+        for level, (_, marked) in enumerate(place.marks):
+            arrays[f"level {level}"] = {"marked": marked.astype(float)}
+        for name, (state, work) in place.states.items():
+            states[name] = {"method": state.method, "numbers": state.numbers, "work": asdict(work)}
+            for kind, field_name in _ITERATE.items():
+                own = {field_name: getattr(state.iterate, field_name)}
+                arrays[f"{name} {kind}"] = own | state.arrays.get(kind, {})
         owned = {
-            rows: {name: values[: self._layouts[rows].owned] for name, values in named.items()}
+            rows: {name: values[: layouts[rows].owned] for name, values in named.items()}
             for rows, named in arrays.items()
         }
         header = {
             "problem": self._identity,
             "energy": self._energy_name,
-            "method": state.method,
-            "numbers": state.numbers,
-            "finished": finished,
-            "work": asdict(work),
+            "element": self._settings.element,
+            "refinements": len(place.marks),
+            "levels": place.levels,
+            "finished": place.stages,
+            "states": states,
         }
-        write_checkpoint(self._geometry.ranks.comm, self._path, header, owned, self._orders)
+        orders = {rows: layouts[rows].order for rows in arrays}
+        write_checkpoint(self._inputs.geometry.ranks.comm, self._path, header, owned, orders)
 
-    def load(self) -> tuple[Records, State, Work] | None:
-        geometry, ranks, path = self._geometry, self._geometry.ranks, self._path
-        header = on_root(ranks.comm, lambda: read_header(path) if path.exists() else None)
+    def load(self) -> Place | None:
+        inputs, geometry, path = self._inputs, self._inputs.geometry, self._path
+        header = on_root(geometry.ranks.comm, lambda: read_header(path) if path.exists() else None)
         if header is None:
             return None
+        if is_first_format := header["format"] == 1:
+            own = {key: header[key] for key in ("method", "numbers", "work")}
+            header |= {"element": Lagrange.name, "refinements": 0, "levels": []}
+            header["states"] = {Lagrange.name: own}
+        self._check(header)
+
+        marks = []
+        for level in range(header["refinements"]):
+            rows, cells = f"level {level}", inputs.geometry.cells
+            marks.append((cells, self._read(header, {rows: cells})[rows]["marked"] > 0))
+            inputs = inputs.on(refine(inputs.geometry, marks[-1][1]))
+        place = Place.on(inputs, self._settings)
+        place.stages, place.levels, place.marks = header["finished"], header["levels"], marks
+        arrays = self._read(header, self._layouts(place))
+        for name in header["states"].keys() & {element.name for element in place.elements}:
+            rows_of = _FORMAT_1_ROWS if is_first_format else {k: f"{name} {k}" for k in _ITERATE}
+            named, saved = {k: arrays[rows] for k, rows in rows_of.items()}, header["states"][name]
+            iterate = Iterate(*(named[kind][field_name] for kind, field_name in _ITERATE.items()))
+            state = State(iterate, saved["method"], named, saved["numbers"])
+            place.states[name] = state, Work(**saved["work"])
+            if is_first_format and self._identity["energy"]:  # it knew the energy by name alone
+                place.stages, place.states[name] = [], (State(iterate), Work())
+        return place
+
+    def _check(self, header: dict[str, Any]) -> None:
+        geometry, element = self._inputs.geometry, header["element"]
         self._require(header["energy"] == self._energy_name, "energy")
+        self._require(element == self._settings.element, f"element, which is {element}")
+        is_adaptive = self._settings.accuracy is not None
+        self._require(is_adaptive or not header["refinements"], "mesh, which accuracy has refined")
         for name, there in header["problem"].items():
             theirs, mine = np.array(there, dtype=float), np.array(self._identity[name])
             same = theirs.shape == mine.shape and np.allclose(theirs, mine, _SAME, 0, True)
             self._require(same, f"{name.replace('_', ' ')}: {there} there, {plain(mine)} here")
-
-        arrays = {
-            rows: {name: self._layouts[rows].with_ghosts(values) for name, values in named.items()}
-            for rows, named in read_arrays(ranks.comm, path, header, self._orders).items()
+        saved = self._read(header, {"nodes": geometry.nodes, "cells": geometry.cells})
+        off = {
+            name: np.abs(saved[rows][name] - values) if name in saved[rows] else np.ones(1)
+            for rows, named in self._problem_arrays().items()
+            for name, values in named.items()
         }
-        on_nodes, on_cells = arrays["nodes"], arrays["cells"]
-        moved = np.abs(on_nodes["points"] - geometry.points).max(initial=0.0) / geometry.extent
-        rewired = not np.array_equal(on_cells["corners"], self._corners)
-        self._require(ranks.max(max(moved, rewired)) <= _SAME, "mesh")
-        changed = geometry.nodes.sum(np.abs(on_nodes["loads"] - self._problem.loads))
-        self._require(changed.max() <= _SAME, "samples")
+        moved = max(off["points"].max(initial=0) / geometry.extent, off["corners"].max(initial=0))
+        self._require(geometry.ranks.max(moved) <= _SAME, "mesh")
+        self._require(geometry.nodes.sum(off["loads"]).max() <= _SAME, "samples")
 
-        iterate = Iterate(on_nodes["potentials"], on_nodes["density"], on_cells["flows"])
-        if self._identity["energy"] and "energy" not in header["problem"]:
-            return [], State(iterate), Work()  # known by its name alone: trust none of its figures
-        by_kind = {kind: arrays[rows] for kind, rows in _ROWS.items()}
-        state = State(iterate, header["method"], by_kind, header["numbers"])
-        return header["finished"], state, Work(**header["work"])
+    def _problem_arrays(self) -> dict[str, dict[str, Floats]]:
+        geometry, loads = self._inputs.geometry, self._inputs.loads.nodal[:, self._active]
+        corners = np.sort(geometry.nodes.labels[geometry.corners], axis=1).astype(float)
+        return {"nodes": {"points": geometry.points, "loads": loads}, "cells": {"corners": corners}}
+
+    def _layouts(self, place: Place) -> dict[str, Layout]:
+        layouts = {"nodes": self._inputs.geometry.nodes, "cells": self._inputs.geometry.cells}
+        layouts |= {f"level {level}": cells for level, (cells, _) in enumerate(place.marks)}
+        for element in place.elements:
+            layouts |= {f"{element.name} {kind}": getattr(element, kind) for kind in _ITERATE}
+        return layouts
+
+    def _read(self, header: dict[str, Any], layouts: dict[str, Layout]) -> dict[str, Any]:
+        orders = {rows: layout.order for rows, layout in layouts.items()}
+        arrays = read_arrays(self._inputs.geometry.ranks.comm, self._path, header, orders)
+        return {
+            rows: {name: layouts[rows].with_ghosts(values) for name, values in named.items()}
+            for rows, named in arrays.items()
+        }
 
     def _require(self, same: bool, what: str) -> None:
         if not same:
@@ -103,10 +163,11 @@ class Checkpoints:
             )
 
 
-def _energy_values(inputs: Inputs, problem: Problem, settings: Settings) -> list[float]:
+def _energy_values(inputs: Inputs, settings: Settings) -> list[float]:
     """A user's energy at a few rough potentials: closures of one name differ only by values."""
     if settings.gradient_energy is None:
         return []
+    problem = inputs.problem(Lagrange(inputs.geometry))
     energy, ranks = Energy(problem, settings.gradient_energy), inputs.geometry.ranks
     form, values = compiled(energy.value, ranks.comm), []
     for p, height in ((2, 1e-3), (3, 3e-2), (5, 1)):

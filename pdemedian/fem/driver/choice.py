@@ -16,7 +16,7 @@ _USABLE_MEMORY = 0.7
 def make_method(problem: Problem, settings: Settings) -> Method:
     """Collective."""
     element = problem.element
-    size = Size(element.unknowns.total, element.dimension, problem.count)
+    size = Size(element.unknowns.index_map.size_global, element.dimension, problem.count)
     choice = choose(settings, size, available_bytes(element.ranks.comm))
     return METHODS[choice.method](problem, choice)
 

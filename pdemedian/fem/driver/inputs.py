@@ -1,11 +1,15 @@
 """A mesh, samples and weights as the driver takes them."""
 
 from dataclasses import dataclass
+from itertools import compress
 
+import dolfinx
 import numpy as np
 
+from pdemedian.fem.bounds.continuous import Bracket, Side, bracket
 from pdemedian.fem.elements.element import Element
 from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.refinement import finer
 from pdemedian.fem.loads.assembly import Loads
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
@@ -17,11 +21,33 @@ class Inputs:
     loads: Loads
     weights: Floats
 
+    def loads_on(self, element: Element) -> Floats:
+        """(unknowns, N). Collective."""
+        if element.unknowns is self.geometry.nodes:
+            return self.loads.nodal
+        return np.column_stack([element.load(moments.values) for moments in self.loads.moments])
+
     def problem(self, element: Element) -> Problem:
-        """Without the samples of zero weight, which do not move the median."""
+        """Without the samples of zero weight, which do not move the median. Collective."""
         active = self.weights > 0
-        loads = np.ascontiguousarray(self.loads.nodal[:, active])
+        loads = np.ascontiguousarray(self.loads_on(element)[:, active])
         return Problem(element, loads, self.weights[active])
+
+    def bracket(self, above: Side, below: Side | None) -> Bracket:
+        """Collective."""
+        active = self.weights > 0
+        samples = list(compress(self.loads.moments, active))
+        return bracket(samples, self.loads.nodal[:, active], self.weights[active], above, below)
+
+    def on(self, mesh: dolfinx.mesh.Mesh) -> "Inputs":
+        """On a mesh that `refine` made from this one. Collective."""
+        geometry = finer(self.geometry, mesh)
+        return Inputs(geometry, self.loads.on_finer(geometry), self.weights)
+
+    def coarser(self) -> "Inputs":
+        """On the mesh that this one was refined from. Collective."""
+        coarse = self.geometry.from_coarser.coarse
+        return Inputs(coarse, self.loads.on_coarser(self.geometry), self.weights)
 
     def fingerprint(self) -> list[float]:
         """Numbers that tell problems apart, the same to rounding on any ranks. Collective."""

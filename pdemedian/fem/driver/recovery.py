@@ -1,31 +1,60 @@
 """From a stage's certificate to the figures and fields that users get."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import kantorovich_bounds, relative_gap, uncrossed
+from pdemedian.fem.bounds.continuous import Bracket, Side
 from pdemedian.fem.bounds.residual import system_residual
 from pdemedian.fem.driver.inputs import Inputs
-from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
 from pdemedian.fem.driver.transport import transport
-from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.fem.methods.method import Attempt, Method
-from pdemedian.fem.problem import Problem
+from pdemedian.fem.methods.method import Attempt, Choice, Method, Work
+from pdemedian.results.summary import plain
+from pdemedian.support.arrays import Floats
 
-_LIGHTEST_TO_SHIFT = 1e-6  # a lighter sample would get a shift that swamps its digits
+Record = dict[str, Any]
 
 
-def stage_record(problem: Problem, attempt: Attempt) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False)
+class Level:
+    """What was found on one mesh."""
+
+    inputs: Inputs
+    choice: Choice
+    above: Side  # the run's own element
+    below: Side | None  # the one that certifies it
+    bracket: Bracket
+    stages: list[Record]
+    status: str  # "converged", or why not
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    inputs: Inputs
+    element: Element
+    iterate: Iterate  # of all samples, those of zero weight too
+    summary: Record
+    indicators: Floats | None
+
+
+def stage_record(method: Method, attempt: Attempt) -> Record:
     """A stage's figures: lengths in the user's units, energies scaled. Collective."""
-    element, best = problem.element, attempt.best
+    problem, element, best = method.problem, method.problem.element, attempt.best
     potentials, unit = best.iterate.potentials, element.geometry.length_scale
-    distances = element.gradient.integrate(lengths(best.iterate.flows))
-    return {
+    distances = element.gradient.integrate(lengths(element.mean_flows(best.iterate.flows)))
+    residual = best.error
+    if method.choice.gradient_energy is None:
+        residual = system_residual(problem, method.laplace, attempt.stage, best.iterate)
+    steepest = element.gradient.lengths(potentials).max(initial=0.0)
+    record = {
         "p": attempt.stage.p,
         "eps": attempt.stage.eps,
+        "tol": attempt.tol,
         "converged": attempt.converged,
         "status": attempt.status,
         "dispersion": unit * float(problem.weights @ distances),
@@ -35,52 +64,68 @@ def stage_record(problem: Problem, attempt: Attempt) -> dict[str, Any]:
         "energy": best.energy,
         "energy_lower_bound": best.energy_lower_bound,
         "fenchel_gap": best.error,
-        "largest_gradient": element.ranks.max(
-            element.gradient.lengths(potentials).max(initial=0.0)
-        ),
+        "residual": residual,
+        "largest_gradient": element.ranks.max(steepest),
         "largest_violation": unit * element.ranks.max(problem.mean(potentials).max(initial=0.0)),
         **asdict(attempt.work),
     }
+    return plain(record)
 
 
-def recover(
-    method: Method, attempt: Attempt, inputs: Inputs, settings: Settings
-) -> tuple[Iterate, dict[str, Any]]:
-    """The iterate for all samples, those of zero weight too, and its figures. Collective."""
-    element, found = method.problem.element, attempt.best.iterate
-    loads, weights, figures = inputs.loads.nodal, inputs.weights, {}
+def bracket_record(level: Level) -> Record:
+    unit, bracket = level.inputs.geometry.length_scale, level.bracket
+    return {
+        "continuous_lower_bound": unit * bracket.lower,
+        "continuous_upper_bound": unit * bracket.upper,
+        "continuous_gap": bracket.gap,
+    }
+
+
+def total_work(records: list[Record]) -> Record:
+    return {name: sum(record[name] for record in records) for name in asdict(Work())}
+
+
+def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
+    """With the samples of zero weight, and with `figures` over the summary. Collective."""
+    (element, best), inputs, status = level.above, level.inputs, level.status
+    loads, weights, found = inputs.loads_on(element), inputs.weights, best.iterate
     median = np.pad(element.masses * found.density, (0, len(loads) - element.sites.size))
     potentials = np.zeros_like(loads)
     flows = np.zeros((element.cones.size, len(weights), element.gradient.width))
     potentials[:, weights > 0], flows[:, weights > 0] = found.potentials, found.flows
     for i in np.flatnonzero(weights == 0):
-        moved = transport(element, median, loads[:, i], settings, hurry=attempt.interrupted)
+        moved = transport(element, median, loads[:, i], settings, hurry=status == "interrupted")
         potentials[:, i], flows[:, i] = moved.potential, moved.flow
-        if attempt.converged and not moved.converged:
-            figures["status"] = "the distance to a sample of zero weight did not converge"
+        if status == "converged" and not moved.converged:
+            status = "the distance to a sample of zero weight did not converge"
 
-    # The paper's normalisation: ∫u_i = 0 for all but the last, which keeps Σλu as it is.
-    shifts = element.sites.sum(potentials, element.masses) / element.measure
-    last = np.flatnonzero(weights > _LIGHTEST_TO_SHIFT)[-1]
-    shifts[last] -= weights @ shifts / weights[last]
-    potentials -= shifts
-
-    distances = element.gradient.integrate(lengths(flows))
-    at_least = kantorovich_bounds(element, potentials, loads - median[:, None])
-    if attempt.best.upper_bound < np.inf:
+    distances = element.gradient.integrate(lengths(element.mean_flows(flows)))
+    at_least = kantorovich_bounds(element, element.levelled(potentials), loads - median[:, None])
+    if best.upper_bound < np.inf:
         at_least = uncrossed(at_least, distances, element.reach)
-    residual, unit = attempt.best.error, element.geometry.length_scale
-    if settings.gradient_energy is None:
-        residual = system_residual(method.problem, method.laplace, attempt.stage, found)
-    return Iterate(potentials, found.density, flows), {
+    summary = {
+        **level.stages[-1],
+        "converged": status == "converged",
+        "status": status,
+        **bracket_record(level),
+        "element": element.name,
+        "certified": level.below is not None,
+        "accuracy": settings.accuracy,
+        "method": level.choice.method,
+        "linear_solver": level.choice.linear_solver,
+        "why_this_method": level.choice.reason,
+        "distances": inputs.geometry.length_scale * distances,
+        "distance_lower_bounds": inputs.geometry.length_scale * at_least,
+        **description(inputs, settings),
+        "stages": level.stages,
+        "petsc_options": {name: str(value) for name, value in level.choice.options.items()},
         **figures,
-        "distances": unit * distances,
-        "distance_lower_bounds": unit * at_least,
-        "residual": residual,
     }
+    iterate = Iterate(potentials, found.density, flows)
+    return Solution(inputs, element, iterate, summary, level.bracket.indicators)
 
 
-def description(inputs: Inputs, settings: Settings) -> dict[str, Any]:
+def description(inputs: Inputs, settings: Settings) -> Record:
     """What a summary says of the problem. Collective."""
     geometry, loads = inputs.geometry, inputs.loads
     notes = [*geometry.notes, *loads.notes]
@@ -91,11 +136,12 @@ def description(inputs: Inputs, settings: Settings) -> dict[str, Any]:
         notes.append("the domain is not convex: distances are shortest paths inside it")
     if settings.gradient_energy is not None:
         notes.append("the energy is the user's own: tol applies to the relative residual")
+    if settings.accuracy is not None and settings.tol < DEFAULT_TOL:
+        notes.append("tol is not used: accuracy gives each level its own")
     return {
-        "tol": settings.tol,
         "weights": inputs.weights,
         "names": loads.names,
-        "mass_outside": loads.mass_outside,
+        "mass_outside": [m.outside * (m.outside > 1e-12) for m in loads.moments],
         "guaranteed": loads.exact,
         "nodes": geometry.nodes.total,
         "cells": geometry.cells.total,

@@ -1,42 +1,43 @@
-"""One problem from its inputs to its solution: continuation, checkpoints and interruption."""
+"""One problem from its inputs to its solution: levels, stages, checkpoints and interruption."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 from threadpoolctl import threadpool_limits
 
-from pdemedian.fem.driver.checkpoints import Checkpoints, Records
+from pdemedian.fem.bounds.certificate import Certificate, dual_bounds
+from pdemedian.fem.bounds.continuous import Bracket
+from pdemedian.fem.driver.adaptivity import Adaptivity
+from pdemedian.fem.driver.checkpoints import Checkpoints, Place
 from pdemedian.fem.driver.choice import make_method
 from pdemedian.fem.driver.inputs import Inputs
-from pdemedian.fem.driver.recovery import description, recover, stage_record
+from pdemedian.fem.driver.recovery import (
+    Level,
+    Record,
+    Solution,
+    bracket_record,
+    solution_of,
+    stage_record,
+    total_work,
+)
 from pdemedian.fem.driver.settings import Settings, Step
 from pdemedian.fem.driver.stage import solve_stage
-from pdemedian.fem.elements.element import Element, Iterate
-from pdemedian.fem.elements.lagrange import Lagrange
-from pdemedian.fem.energy import Stage
-from pdemedian.fem.geometry.transfer import find_transfer
+from pdemedian.fem.driver.starts import carry, lower_start, start_from
+from pdemedian.fem.energy import LIMIT
 from pdemedian.fem.methods.method import Attempt, Method, State, Work
+from pdemedian.results.brackets import bracket
 from pdemedian.results.checkpoint import claimed_checkpoint
 from pdemedian.results.summary import plain
-from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import all_or_abort, together
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    inputs: Inputs
-    element: Element
-    iterate: Iterate  # of all samples, those of zero weight too
-    summary: dict[str, Any]
 
 
 @contextmanager
@@ -52,7 +53,7 @@ def guarded(comm: MPI.Intracomm) -> Iterator[ExitStack]:
 
 @dataclass(eq=False)
 class Run:
-    """Follows the schedule of `settings`, each stage starting from the last.
+    """Solves level after level, each from the one below, and on each the stages of the schedule.
 
     Args:
         start: to begin from, unless there is a checkpoint to resume.
@@ -67,106 +68,196 @@ class Run:
     say: Callable[[str], object] = lambda _: None
     on_stage: Callable[[int, Solution], object] | None = None
 
+    interrupted: bool = False
+
     def solve(self) -> Solution:
         """Collective."""
-        self._started = self._saved_at = time.perf_counter()
-        with guarded(self.inputs.geometry.ranks.comm) as stack:
-            problem = self.inputs.problem(Lagrange(self.inputs.geometry))
-            self._checkpoints = None
-            if self.settings.checkpoint is not None:
-                path, comm = Path(self.settings.checkpoint), problem.element.ranks.comm
-                may_exist = self.settings.resume or self.settings.overwrite
-                stack.enter_context(claimed_checkpoint(comm, path, may_exist=may_exist))
-                self._checkpoints = Checkpoints(path, self.inputs, problem, self.settings)
-            return self._follow(stack.enter_context(closing(make_method(problem, self.settings))))
+        settings, ranks = self.settings, self.inputs.geometry.ranks
+        self._started = self._saved_at = self._level_started = time.perf_counter()
+        with guarded(ranks.comm) as stack:
+            self._checkpoints = place = None
+            if settings.checkpoint is not None:
+                path, may_exist = Path(settings.checkpoint), settings.resume or settings.overwrite
+                stack.enter_context(claimed_checkpoint(ranks.comm, path, may_exist=may_exist))
+                self._checkpoints = Checkpoints(path, self.inputs, settings)
+                place = self._checkpoints.load() if settings.resume else None
+            self._earlier = total_work(_records(place) if place else [])
+            if place is not None:
+                self.say(f"going on from {settings.checkpoint}")
+            elif self.start is not None:
+                place = start_from(self.start, Place.on(self.inputs, settings))
+            else:
+                place = self._from_below(self.inputs)
+            if settings.accuracy is not None:
+                return self._refine(place)
+            level = self._solve_level(place, settings, is_reported=True)
+            if self.on_stage is not None and not self.interrupted:
+                return self._last_reported
+            return self._solution(level, place.levels)
 
-    def _follow(self, method: Method) -> Solution:
-        settings, schedule, choice = self.settings, self.settings.schedule, method.choice
-        self.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
-        resumed = self._checkpoints.load() if self._checkpoints and settings.resume else None
-        if resumed:
-            self.say(f"going on from {settings.checkpoint}")
-        self._finished, state, work = resumed or ([], self._first_state(method), Work())
-        earlier = _total([*self._finished, asdict(work)])
-        for index in range(len(self._finished), len(schedule)):
-            state = replace(state, solves=schedule[index - 1]) if index else state
-            attempt = solve_stage(method, schedule[index], state, settings, self._watch, work)
-            records = [*self._finished, plain(stage_record(method.problem, attempt))]
-            self.interrupted = attempt.interrupted
-            if attempt.interrupted and not attempt.converged:
-                break
-            if self.on_stage is not None:
-                solution = self._solution(method, attempt, records[-1:], _total([]))
-                self.on_stage(index, solution)
-            state, work = State(attempt.best.iterate), attempt.work
-            if index + 1 < len(schedule):
-                self._finished, work = records, Work()
-            self._save(state, work)
-            if attempt.interrupted:
-                break
-        if self.on_stage is None or self.interrupted:
-            solution = self._solution(method, attempt, records, earlier)
-        solution.summary["seconds"] = self.inputs.geometry.ranks.max(
-            time.perf_counter() - self._started
-        )
-        if len(records) < len(schedule):
-            solution.summary.update(converged=False, status="interrupted")
-        return solution
+    def _from_below(self, inputs: Inputs) -> Place:
+        """Start from the meshes that this one was refined from, which get no checkpoints."""
+        place = Place.on(inputs, self.settings)
+        if inputs.geometry.from_coarser is not None:
+            below, first = self._from_below(inputs.coarser()), self.settings.schedule[0]
+            tol = self.settings.accuracy or self.settings.tol
+            settings = replace(self.settings, accuracy=None, max_nodes=None)
+            settings = replace(settings, p=first.p, eps=first.eps, tol=tol)
+            checkpoints, self._checkpoints = self._checkpoints, None
+            carry(self._solve_level(below, settings, is_start=True), place)
+            self._checkpoints, place.levels = checkpoints, below.levels
+        return place
 
-    def _first_state(self, method: Method) -> State:
-        start, weights = self.start, self.inputs.weights
-        if start is None:
-            return State(method.problem.cold_start())
-        if (count := len(start.inputs.weights)) != len(weights):
-            raise InputError(f"start has {count} samples, and this problem has {len(weights)}")
-        transfer = find_transfer(start.inputs.geometry, self.inputs.geometry)
-        if transfer is None:
-            raise InputError("start must be a result on this mesh, or on one it was refined from")
-        near, active = start.iterate, weights > 0
-        fields = start.element.fields(
-            Iterate(near.potentials[:, active], near.density, near.flows[:, active])
-        )
-        solves = Stage(start.summary["p"], start.summary["eps"])
-        return State(method.problem.element.iterate(transfer.fields(fields)), solves=solves)
+    def _refine(self, place: Place) -> Solution:
+        adaptivity, best = Adaptivity(self.settings), None
+        while True:
+            settings = replace(self.settings, tol=adaptivity.tolerance(place))
+            level = self._solve_level(place, settings)
+            best = level if best is None or level.bracket.gap <= best.bracket.gap else best
+            status = "interrupted" if self.interrupted else adaptivity.verdict(level, place.levels)
+            if status is None:
+                marked, mesh = adaptivity.refined(level)
+                if mesh is not None:
+                    finer = Place.on(level.inputs.on(mesh), self.settings)
+                    finer.stages, finer.levels = level.stages[:-1], place.levels
+                    finer.marks = [*place.marks, (level.inputs.geometry.cells, marked)]
+                    place = carry(level, finer)
+                    self._save(place)
+                    continue
+            if best.bracket.gap <= adaptivity.accuracy:
+                status = "converged"
+            solution = self._solution(
+                replace(best, status=status or adaptivity.limit), place.levels
+            )
+            if self.on_stage is not None and solution.summary["status"] != "interrupted":
+                self.on_stage(0, solution)
+            return solution
 
-    def _solution(
-        self, method: Method, attempt: Attempt, records: Records, earlier: dict[str, Any]
-    ) -> Solution:
-        iterate, figures = recover(method, attempt, self.inputs, self.settings)
-        summary = {
-            **records[-1],
-            "p": attempt.stage.p,
-            "method": method.choice.method,
-            "linear_solver": method.choice.linear_solver,
-            "why_this_method": method.choice.reason,
-            **{name: total - earlier[name] for name, total in _total(records).items()},
-            "earlier_iterations": earlier["iterations"],
-            **figures,
-            **description(self.inputs, self.settings),
-            "stages": records,
-            "petsc_options": {name: str(value) for name, value in method.choice.options.items()},
+    def _solve_level(
+        self, place: Place, settings: Settings, *, is_start: bool = False, is_reported: bool = False
+    ) -> Level:
+        """Leave the last stage's state in `place`, and add the level to its list."""
+        self._place, element = place, place.elements[0]
+        self._below: tuple[Certificate, str] | None = None
+        problem, schedule = place.inputs.problem(element), settings.schedule
+        with closing(make_method(problem, settings)) as method:
+            choice = method.choice
+            if not (is_start or settings.accuracy):
+                self.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
+            for index in range(len(place.stages), len(schedule)):
+                state, work = place.states.get(element.name) or (State(problem.cold_start()), None)
+                state = replace(state, solves=schedule[index - 1]) if index else state
+                attempt = solve_stage(method, schedule[index], state, settings, self._watch, work)
+                stages = [*place.stages, stage_record(method, attempt)]
+                level = Level(
+                    place.inputs,
+                    choice,
+                    (element, attempt.best),
+                    None,
+                    Bracket(),
+                    stages,
+                    attempt.status,
+                )
+                if attempt.interrupted and not attempt.converged:
+                    break
+                place.states[element.name] = State(attempt.best.iterate), attempt.work
+                if is_reported and self.on_stage is not None:
+                    own = self._bracketed(replace(level, stages=stages[-1:]), settings)
+                    if own.status == "interrupted":
+                        break
+                    figures = {"earlier_iterations": 0, "levels": [self._record(own)]}
+                    self._last_reported = solution_of(own, settings, figures)
+                    self.on_stage(index, self._last_reported)
+                if index + 1 < len(schedule):
+                    place.stages = stages
+                    place.states[element.name] = State(attempt.best.iterate), Work()
+                self._save(place)
+                if self.interrupted:
+                    break
+        if len(stages) < len(schedule):
+            level = replace(level, status="interrupted")
+        level = self._bracketed(level, settings, is_start=is_start)
+        place.levels = [*place.levels, record := self._record(level)]
+        self._level_started = time.perf_counter()
+        if settings.accuracy:
+            ends = bracket(record["continuous_lower_bound"], record["continuous_upper_bound"])
+            count, gap = f"{record['nodes']:,} nodes", level.bracket.gap
+            self.say(f"level {len(place.levels) - 1}, {count}: {ends}, gap {gap:.1e}")
+        return level
+
+    def _bracketed(self, level: Level, settings: Settings, *, is_start: bool = False) -> Level:
+        """With its continuous bracket. The lower end is solved for once on each mesh."""
+        if settings.certify:
+            self._below = self._below or self._solve_below(level, settings)
+            below, status = self._below
+            if level.status == "converged" and status != "converged":
+                status = status if status == "interrupted" else f"for the lower bound, {status}"
+                level = replace(level, status=status)
+            level = replace(level, below=(self._place.elements[1], below))
+        if is_start:
+            return level
+        return replace(level, bracket=level.inputs.bracket(level.above, level.below))
+
+    def _solve_below(self, level: Level, settings: Settings) -> tuple[Certificate, str]:
+        place, element = self._place, self._place.elements[1]
+        problem, (state, work) = level.inputs.problem(element), lower_start(level, place)
+        if self.interrupted:  # any potentials give a bound, with no solve
+            u, least, lower = dual_bounds(problem, LIMIT, state.iterate.potentials)
+            iterate = replace(state.iterate, potentials=u)
+            return Certificate(iterate, math.inf, least, lower, math.inf, math.inf), "interrupted"
+        with closing(make_method(problem, settings := settings.at_limit())) as method:
+            attempt = solve_stage(method, LIMIT, state, settings, self._watch, work)
+        if attempt.converged or not attempt.interrupted:
+            place.states[element.name] = State(attempt.best.iterate), attempt.work
+            self._save(place)
+        return attempt.best, attempt.status
+
+    def _record(self, level: Level) -> Record:
+        geometry, last = level.inputs.geometry, level.stages[-1]
+        own = [*level.stages] if not self._place.marks else [last]
+        below = self._place.states.get(level.below[0].name) if level.below else None
+        record = {
+            "nodes": geometry.nodes.total,
+            **{key: last[key] for key in ("tol", "dispersion", "lower_bound", "upper_bound")},
+            **bracket_record(level),
+            "method": level.choice.method,
+            **total_work(own),
+            "lower_iterations": below[1].iterations if below else 0,
+            "lower_starting_steps": below[1].starting_steps if below else 0,
+            "seconds": geometry.ranks.max(time.perf_counter() - self._level_started),
         }
-        summary["converged"] = summary["status"] == "converged"
-        return Solution(self.inputs, method.problem.element, iterate, summary)
+        return plain(record)
+
+    def _solution(self, level: Level, levels: list[Record]) -> Solution:
+        work = {name: total - self._earlier[name] for name, total in total_work(levels).items()}
+        figures = {**work, "earlier_iterations": self._earlier["iterations"], "levels": levels}
+        solution = solution_of(level, self.settings, figures)
+        seconds = self.inputs.geometry.ranks.max(time.perf_counter() - self._started)
+        return replace(solution, summary={**solution.summary, "seconds": seconds})
 
     def _watch(self, attempt: Attempt, method: Method, count: int) -> bool:
-        settings, ranks, stop = self.settings, self.inputs.geometry.ranks, False
+        settings, element, stop = self.settings, method.problem.element, self.interrupted
         if settings.callback is not None:
-            stage, gap = attempt.stage, attempt.best.error
-            with together(ranks.comm):
-                step = Step(stage.p, stage.eps, method.name, count, gap, attempt.tol)
-                stop = settings.callback(step) is True
+            stage, progress = attempt.stage, (count, attempt.best.error, attempt.tol)
+            where = element.name, element.geometry.nodes.total
+            with together(element.ranks.comm):
+                step = Step(stage.p, stage.eps, method.name, *progress, *where)
+                stop |= settings.callback(step) is True
         due = time.perf_counter() - self._saved_at >= settings.checkpoint_interval
-        stop, due = ranks.max([stop, due])
+        stop, due = element.ranks.max([stop, due])
         if stop or due:
-            self._save(method.state(), attempt.work)
-        return bool(stop)
+            self._place.states[element.name] = method.state(), attempt.work
+            self._save(self._place)
+        self.interrupted = bool(stop)
+        return self.interrupted
 
-    def _save(self, state: State, work: Work) -> None:
+    def _save(self, place: Place) -> None:
         if self._checkpoints is not None:
-            self._checkpoints.save(self._finished, state, work)
+            self._checkpoints.save(place)
         self._saved_at = time.perf_counter()
 
 
-def _total(records: Records) -> dict[str, Any]:
-    return {name: sum(record[name] for record in records) for name in asdict(Work())}
+def _records(place: Place) -> list[Record]:
+    """Of the work that led to `place`."""
+    now = asdict(place.states[place.elements[0].name][1])
+    return [*place.levels, *([] if place.marks else place.stages), now]

@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pdemedian.fem.elements.element import Element
+from pdemedian.fem.elements.lagrange import Lagrange
+from pdemedian.fem.elements.mixed import Mixed
 from pdemedian.fem.energy import LIMIT, GradientEnergy, Stage
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS
 from pdemedian.fem.methods.method import Method
@@ -21,7 +24,12 @@ from pdemedian.support.text import FilePath, choices, shown
 
 # Where time does not matter `auto` takes the first, which is the most accurate and reproducible.
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (PrimalDual, Splitting, Snes)}
-CHOICES = {"method": ("auto", *METHODS), "linear_solver": ("auto", *SCALAR_OPTIONS)}
+ELEMENTS: dict[str, type[Element]] = {kind.name: kind for kind in (Lagrange, Mixed)}
+CHOICES = {
+    "element": tuple(ELEMENTS),
+    "method": ("auto", *METHODS),
+    "linear_solver": ("auto", *SCALAR_OPTIONS),
+}
 DEFAULT_TOL = 1e-4
 DEFAULT_CHECKPOINT_INTERVAL = 600.0
 
@@ -38,6 +46,8 @@ class Step:
     iteration: int
     gap: float  # the best relative Fenchel gap so far in this stage
     tol: float
+    element: str = Lagrange.name  # "quadratic" while the lower bound of `certify` is solved for
+    nodes: int = 0  # of the mesh of this level
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +57,10 @@ class Settings:
     p: Values = math.inf
     eps: Values | None = None
     tol: float = DEFAULT_TOL
+    element: str | None = None
+    certify: bool = False
+    accuracy: float | None = None
+    max_nodes: int | None = None
     method: str = "auto"
     linear_solver: str = "auto"
     max_iterations: int | None = None
@@ -62,13 +76,20 @@ class Settings:
     def __post_init__(self) -> None:
         if not positive_number(self.tol, "tol") < 1:
             raise InputError(f"tol is a relative gap and must be below 1, not {self.tol:g}")
+        if not isinstance(self.certify, bool | np.bool_):
+            raise InputError(f"certify must be true or false, not {shown(self.certify)}")
+        object.__setattr__(self, "certify", bool(self.certify) or self.accuracy is not None)
+        if self.element is None:
+            object.__setattr__(self, "element", (Mixed if self.certify else Lagrange).name)
         for name, known in CHOICES.items():
             value = getattr(self, name)
             if value not in known:
                 raise InputError(f"unknown {name} {shown(value)}: {choices(str(value), known)}")
-        limit = self.max_iterations
-        if limit is not None and not (isinstance(limit, numbers.Integral) and limit >= 1):
-            raise InputError(f"max_iterations must be a whole number from 1 up, not {shown(limit)}")
+        for name in ("max_iterations", "max_nodes"):
+            limit = getattr(self, name)
+            if limit is not None and not (isinstance(limit, numbers.Integral) and int(limit) >= 1):
+                raise InputError(f"{name} must be a whole number from 1 up, not {shown(limit)}")
+        self._check_bracket()
         if self.length_scale is not None:
             positive_number(self.length_scale, "length_scale")
         if self.petsc_options is not None and not isinstance(self.petsc_options, Mapping):
@@ -80,7 +101,25 @@ class Settings:
             raise InputError(f'gradient_energy needs method="{able[0]}"')
         for stage in self.schedule:
             if missing := self._lacks(stage):
-                raise InputError(f"method {self.method} needs {missing}, not {stage}: use auto")
+                raise InputError(f"method {self.method} needs {missing}: use auto instead")
+
+    def _check_bracket(self) -> None:
+        if self.certify and self.element != Mixed.name:
+            raise InputError(f'certify and accuracy need element "mixed", not "{self.element}"')
+        if self.accuracy is None:
+            if self.max_nodes is not None:
+                raise InputError("max_nodes limits the refinement for an accuracy: give one")
+        elif not positive_number(self.accuracy, "accuracy") < 1:
+            raise InputError(f"accuracy is relative and must be below 1, not {self.accuracy:g}")
+        elif not self.schedule[-1].is_limit:
+            raise InputError(
+                f"the bracket closes only at p = inf and eps = 0, not at {self.schedule[-1]}: "
+                "end the schedule there, or use certify in place of accuracy"
+            )
+
+    @property
+    def element_type(self) -> type[Element]:
+        return ELEMENTS[str(self.element)]
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any], **changes: Any) -> "Settings":
@@ -98,7 +137,14 @@ class Settings:
         return replace(self, p=LIMIT.p, eps=LIMIT.eps, **other if self._lacks(LIMIT) else {})
 
     def _lacks(self, stage: Stage) -> str | None:
-        return METHODS[self.method].lacks(stage) if self.method in METHODS else None
+        return (
+            METHODS[self.method].lacks(self.element_type, stage) if self.method in METHODS else None
+        )
+
+
+def able_at_limit(method: str) -> str:
+    """`method`, or "auto" if it cannot solve p = ∞ and ε = 0."""
+    return "auto" if method in METHODS and METHODS[method].lacks(Lagrange, LIMIT) else method
 
 
 def over_file(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

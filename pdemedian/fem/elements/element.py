@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pdemedian.fem.elements.levels import prolongations
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights
 from pdemedian.fem.linalg.gradient import Gradient
@@ -43,7 +44,8 @@ class Element(ABC):
 
     name: ClassVar[str]
     degree: ClassVar[int]
-    space: Any = None  # the DOLFINx space of one potential, if J can be written in UFL on it
+    has_form: ClassVar[bool] = False  # whether `Energy` is J on this element
+    needs_moments: ClassVar[int] = 2  # of this degree, for its loads and its bounds
 
     def __init__(
         self,
@@ -67,6 +69,22 @@ class Element(ABC):
     @abstractmethod
     def iterate(self, fields: Fields) -> Iterate:
         """An iterate near `fields`, which may come from any element on these cells."""
+
+    def from_nodes(self) -> tuple[Ints, Ints] | None:
+        """Shared rows of u, and the nodes whose mean each is for a linear u; None at the nodes."""
+        return None
+
+    def prolongations(self) -> list[Any]:
+        """PETSc's matrices for geometric multigrid, which the caller destroys; maybe none."""
+        return prolongations(self.geometry, self.unknowns, self.from_nodes())
+
+    def mean_flows(self, z: Floats) -> Floats:
+        """The part of z that is σ."""
+        return z
+
+    def levelled(self, potentials: Floats) -> Floats:
+        """With no gradient outside that part."""
+        return potentials
 
     def load(self, moments: Floats) -> Floats:
         """b (unknowns,), from a sample's moments on each cell, of `degree` or more."""

@@ -9,13 +9,13 @@ class Lagrange(Element):
     """u and ν live at the nodes, with lumped masses. Each cell is a cone, which holds ∇u."""
 
     name = "lagrange"
-    degree = 1
+    degree = needs_moments = 1
+    has_form = True
 
     def __init__(self, geometry: Geometry) -> None:
         super().__init__(
             geometry, geometry.gradient, geometry.cells, geometry.nodes, geometry.corners
         )
-        self.space = geometry.space
 
     def fields(self, iterate: Iterate) -> Fields:
         return Fields(

@@ -1,12 +1,12 @@
 """Points that lie in the domain which a mesh stands for, but just outside the mesh."""
 
-import dolfinx
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from pdemedian.domains.simplices import longest_edges
-from pdemedian.fem.geometry.cells import Geometry, barycentric, slopes_of
+from pdemedian.fem.geometry.cells import Geometry, barycentric
+from pdemedian.fem.geometry.entities import entities
 from pdemedian.fem.geometry.location import clamped
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.support.arrays import Floats, Ints
@@ -44,23 +44,13 @@ def moved_inside(geometry: Geometry, points: Floats) -> Floats:
 
 def _facets_near(geometry: Geometry, points: Floats) -> tuple[Floats, Ints, Floats]:
     """The corners, node labels and outer normals of all ranks' boundary facets near `points`."""
-    topology, d = geometry.mesh.topology, geometry.dimension
-    topology.create_connectivity(d - 1, d)
-    sides = topology.connectivity(d, d - 1).array.reshape(-1, d + 1)[: geometry.cells.size]
-    facets = topology.index_map(d - 1)
-    cells_at = dolfinx.la.vector(facets)
-    np.add.at(cells_at.array, sides, 1)
-    cells_at.scatter_reverse(dolfinx.la.InsertMode.add)
-    cells_at.scatter_forward()
-    cell, side = np.nonzero(cells_at.array[sides] == 1)
-    opposite = side if d > 1 else 1 - side
+    d, (sides, facets) = geometry.dimension, entities(geometry, geometry.dimension - 1)
+    cell, opposite = np.nonzero(facets.scatter(sides, np.ones(sides.shape))[sides] == 1)
     nodes = np.take_along_axis(
         geometry.corners[cell], (opposite[:, None] + np.arange(1, d + 1)) % (d + 1), axis=1
     )
     simplices = geometry.points[geometry.corners[cell]]
-    slopes = slopes_of(simplices)
-    slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
-    normals = -slopes[np.arange(len(cell)), opposite]
+    normals = -geometry.hat_slopes()[cell, opposite]
     apart = KDTree(points).query(geometry.points[nodes].mean(axis=1))[0]
     near = apart <= 4 * longest_edges(simplices)
     mine = geometry.points[nodes], geometry.nodes.labels[nodes], normals / lengths(normals)[:, None]

@@ -1,6 +1,7 @@
 """One rank's simplices, on the domain scaled to unit measure."""
 
 from functools import cached_property
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -26,15 +27,24 @@ class Geometry:
         slopes: (cells, d, D), the gradients of a cell's barycentric coordinates but the first.
         masses: (nodes,), the integral of each node's hat function.
         axes: the number of coordinates, less any last ones that are constant.
+        from_coarser: the `Transfer` from the `coarser` geometry that this one refines, if any.
     """
 
-    def __init__(self, mesh: dolfinx.mesh.Mesh, length_scale: float | None = None) -> None:
+    def __init__(
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        length_scale: float | None = None,
+        coarser: "Geometry | None" = None,
+    ) -> None:
+        self.from_coarser: Any = None
         self.given_mesh, self.has_own_order = mesh, mesh in reader_notes
         self.mesh, self.pieces, changes = straight_simplices(mesh)
         self.ranks = ranks = Ranks(self.mesh.comm)
         self.dimension: int = self.mesh.topology.dim
         self.ambient_dimension: int = self.mesh.geometry.dim
-        self.notes = [*reader_notes.get(mesh, ()), *changes]
+        self.notes: list[str] = (
+            coarser.notes if coarser else [*reader_notes.get(mesh, ()), *changes]
+        )
 
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
         dofs, index_map = self.space.dofmap.list, self.space.dofmap.index_map
@@ -51,7 +61,10 @@ class Geometry:
         with together(ranks.comm), np.errstate(all="ignore"):
             volumes = measures(corners)
             check_cells(corners, volumes)
-        check_connected(self.nodes, self.corners)
+        if coarser is None:
+            check_connected(self.nodes, self.corners)
+        else:
+            self.convex = coarser.convex
         self.length_scale: float = length_scale or ranks.sum(volumes.sum()) ** (1 / self.dimension)
         self.volumes = volumes / self.length_scale**self.dimension
         self.slopes = slopes_of(corners) * self.length_scale
@@ -80,6 +93,15 @@ class Geometry:
         on_boundary = (normals > 1e-6 * self.masses ** (1 - 1 / self.dimension))[: self.nodes.owned]
         boundary = (self.points[: self.nodes.owned][on_boundary] - self.lower) / self.length_scale
         return is_convex(self.ranks.comm, boundary[:, : self.axes], self.measure)
+
+    def offsets(self) -> Floats:
+        """(cells, d + 1, D), from each cell's centre to its corners."""
+        edges = self.points[self.corners] - self.points[self.corners[:, :1]]
+        return (edges - edges.mean(axis=1, keepdims=True)) / self.length_scale
+
+    def hat_slopes(self) -> Floats:
+        """(cells, d + 1, D): `slopes`, and those of the first corner."""
+        return np.concatenate([-self.slopes.sum(axis=1, keepdims=True), self.slopes], axis=1)
 
     def from_pieces(self, rows: Floats) -> Floats:
         """Take a row for each of `pieces` to the rank that owns that cell. Collective."""

@@ -31,17 +31,21 @@ def check_cells(corners: Floats, volumes: Floats) -> None:
 
 
 def check_connected(nodes: Layout, cells: Ints) -> None:
-    """Label each rank's pieces, then join those that share a node. Collective."""
-    comm = nodes.ranks.comm
-    count, labels = _components(np.repeat(cells[:, 0], cells.shape[1]), cells.ravel(), nodes.size)
-    labels = labels + (comm.exscan(count) or 0)
-    owners = nodes.update_ghosts(labels.astype(float)).astype(int)
-    differ = labels != owners
-    links = np.hstack(comm.allgather(np.unique([labels[differ], owners[differ]], axis=1)))
-    if (pieces := _components(links[0], links[1], comm.allreduce(count))[0]) > 1:
+    if (pieces := count_pieces(nodes, cells)) > 1:
         raise InputError(
             f"the mesh has {pieces} disconnected pieces, and no mass can move between them"
         )
+
+
+def count_pieces(layout: Layout, joined: Ints, slots: int = 1) -> int:
+    """Of the `slots` of all rows, where each row of `joined` ties some together. Collective."""
+    comm, first = layout.ranks.comm, np.repeat(joined[:, 0], joined.shape[1])
+    count, labels = _components(first, joined.ravel(), layout.size * slots)
+    labels = labels + (comm.exscan(count) or 0)
+    owners = layout.update_ghosts(labels.astype(float).reshape(-1, slots)).astype(int).ravel()
+    differ = labels != owners
+    links = np.hstack(comm.allgather(np.unique([labels[differ], owners[differ]], axis=1)))
+    return _components(links[0], links[1], comm.allreduce(count))[0]
 
 
 def is_convex(comm: MPI.Intracomm, boundary: Floats, measure: float) -> bool:

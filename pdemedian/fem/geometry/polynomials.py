@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdemedian.support.arrays import Floats
+from pdemedian.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,11 @@ class Piecewise:
 def mean_weights(degree: int, corners: int) -> Floats:
     """The mean over a cell of 1, λ_a or λ_a λ_b."""
     return ((1 + np.eye(corners)) / (corners * (corners + 1))).sum(axis=(0, 1)[degree:])
+
+
+def add_rows(totals: Floats, rows: Ints, shares: Floats) -> None:
+    for index in np.ndindex(shares.shape[1:]):
+        totals[:, *index] += np.bincount(rows, shares[:, *index], len(totals))
 
 
 @dataclass(frozen=True, eq=False)

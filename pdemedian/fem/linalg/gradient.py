@@ -30,6 +30,7 @@ class Gradient:
     def __init__(self, unknowns: Layout, stencil: Ints, slopes: Floats, weights: Floats) -> None:
         self.unknowns, self.weights, self.width = unknowns, weights, slopes.shape[2]
         self.stencil = np.ascontiguousarray(stencil, dtype=np.int32).view(np.uint32)
+        self.has_private = unknowns.total > unknowns.index_map.size_global
         self.zero: Vector = (0.0,) * self.width
         self.cones: Cones = (self.stencil, rows(slopes), weights, (self.zero,) * slopes.shape[1])
 
@@ -53,11 +54,20 @@ class Gradient:
         """Σ w_c values[c]. Collective."""
         return self.unknowns.ranks.sum(self.weights @ values)
 
+    def heaviest(self, masses: Floats) -> Ints:
+        """The shared row, counted from the first, at or next to the most mass. Collective."""
+        if self.has_private:
+            others = self.stencil[:, 1:]
+            masses = self.unknowns.scatter(
+                others, np.repeat(masses[: len(others)], others.shape[1])
+            )
+        return self.unknowns.heaviest(masses) - self.unknowns.private
+
     @cached_property
     def pattern(self) -> tuple[Ints, Ints]:
         """Which shared unknowns meet in one of this rank's cones, as CSR's starts and columns."""
         first, size = self.unknowns.private, self.unknowns.size
-        shared = self.stencil[:, int(first > 0) :].astype(np.int32) - first
+        shared = self.stencil[:, int(self.has_private) :].astype(np.int32) - first
         starts = np.arange(0, shared.size + 1, shared.shape[1])
         incidence = sparse.csr_array(
             (np.ones(shared.size, dtype=bool), shared.ravel(), starts), (len(shared), size - first)

@@ -1,7 +1,7 @@
 """PETSc solvers for the SPD systems, with users' options over ours."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,26 @@ _BLOCK_MULTIGRID: Options = {
     "mg_levels_pc_type": "sor",
     "ksp_max_it": 3000,
 }
+# One Gauss–Seidel sweep each way keeps the cycle symmetric, and at least the matrix.
+GEOMETRIC: Options = {
+    "pc_type": "mg",
+    "pc_mg_galerkin": "both",
+    "pc_mg_distinct_smoothup": True,
+    **{
+        f"mg_levels_{way}{name}": value
+        for way, sweep in (("", "forward"), ("up_", "backward"))
+        for name, value in (
+            *(("ksp_type", "richardson"), ("ksp_max_it", 1), ("pc_type", "sor")),
+            (f"pc_sor_local_{sweep}", True),
+        )
+    },
+}
 # By linear solver: for Laplacians, and for Newton's systems in all N potentials.
 SCALAR_OPTIONS = {"cholesky": _CHOLESKY, "multigrid": _MULTIGRID}
 BLOCK_OPTIONS = {"cholesky": _CHOLESKY, "multigrid": _BLOCK_MULTIGRID}
 
 _WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)  # MUMPS's error codes
+_LARGEST_COARSE_FACTOR = 6000  # unknowns
 _MOST_WORKSPACE = 10_000
 _OUR_KINDS = ("ksp_", "pc_", "mg_", "mat_mumps_", "mat_superlu_", "snes_")
 _prefixes = (f"pdemedian{number}_" for number in itertools.count())
@@ -112,8 +127,18 @@ def user_options(given: Options | None) -> dict[str, Any]:
 class LinearSolver:
     """Solves with `matrix`, which it owns, as it stands at each call. Collective."""
 
-    def __init__(self, matrix: PETSc.Mat, defaults: Options, overrides: Options) -> None:
-        self.matrix = matrix
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        defaults: Options,
+        overrides: Options,
+        prolongations: Sequence[PETSc.Mat] = (),
+    ) -> None:
+        self.matrix, self._prolongations = matrix, prolongations
+        if prolongations:
+            is_large = prolongations[0].getSize()[1] > _LARGEST_COARSE_FACTOR
+            coarse = {"mg_coarse_pc_type": "gamg"} if is_large else {}
+            defaults = {**defaults, **GEOMETRIC, **coarse}
         self.options = ScopedOptions(defaults, overrides)
         self.krylov_steps = 0
         self._solution, self._right_side = matrix.createVecs()
@@ -160,6 +185,11 @@ class LinearSolver:
     def _new_ksp(self) -> PETSc.KSP:
         ksp = PETSc.KSP().create(self.matrix.comm)
         ksp.setOperators(self.matrix)
+        if self._prolongations:
+            ksp.pc.setType("mg")
+            ksp.pc.setMGLevels(len(self._prolongations) + 1)
+            for level, prolongation in enumerate(self._prolongations, 1):
+                ksp.pc.setMGInterpolation(level, prolongation)
         self.options.configure(ksp)
         return ksp
 

@@ -2,61 +2,106 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import ufl
 
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.loads.atoms import atom_moments
+from pdemedian.fem.loads.atoms import Atoms, atom_moments, point_moments, simplex_moments
 from pdemedian.fem.loads.densities import density_moments
-from pdemedian.fem.loads.functions import field_moments, function_moments
+from pdemedian.fem.loads.functions import (
+    Polynomials,
+    field_polynomials,
+    function_moments,
+    polynomial_moments,
+)
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.fem.loads.pixels import pixel_moments
 from pdemedian.samples.formulas import Formula
-from pdemedian.samples.kinds import Image, MeshValues, Points
+from pdemedian.samples.kinds import Image, MeshValues, Points, Simplices
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, InputWarning
 
 _NOTABLE_LOSS = 1e-6
-_ROUNDING = 1e-12
 
 
 @dataclass(eq=False)
 class Loads:
-    nodal: Floats  # (nodes, N); each column is non-negative and sums to 1
+    """N samples of mass 1 on one geometry."""
+
+    nodal: Floats  # (nodes, N): the loads of the hat functions
+    moments: list[Moments] = field(default_factory=list)  # with values only if of degree 2
     names: list[str] = field(default_factory=list)
-    mass_outside: list[float] = field(default_factory=list)  # the share of each that is left out
-    notes: list[str] = field(default_factory=list)
-    exact: bool = True
 
+    @property
+    def exact(self) -> bool:
+        return all(moments.exact for moments in self.moments)
 
-def assemble_loads(geometry: Geometry, samples: Sequence[Any]) -> Loads:
-    """Collective."""
-    loads = Loads(np.empty((geometry.nodes.size, len(samples))))
-    for index, sample in enumerate(samples):
-        name = _name(sample, index)
-        moments = _moments(geometry, sample, name)
+    @property
+    def notes(self) -> list[str]:
+        pairs = zip(self.names, self.moments, strict=True)
+        return [f"{name}: {moments.note}" for name, moments in pairs if moments.note]
+
+    def on_finer(self, geometry: Geometry) -> "Loads":
+        """On a geometry that was refined from this one's. Collective."""
+        loads = Loads(np.empty((geometry.nodes.size, len(self.names))), names=self.names)
+        for before, name in zip(self.moments, self.names, strict=True):
+            moments = sample_moments(geometry, before.on_finer, name, 2)
+            loads.add(geometry, replace(moments, outside=before.outside, note=before.note), name)
+        return loads
+
+    def on_coarser(self, geometry: Geometry) -> "Loads":
+        """On the geometry that this one's `geometry` was refined from, to start a solve with."""
+        transfer, corners = geometry.from_coarser, geometry.corners
+        loads = Loads(np.empty((transfer.coarse.nodes.size, len(self.names))), names=self.names)
+        cells_at = geometry.nodes.scatter(corners, np.ones(corners.shape))
+        for load, fine, name in zip(self.nodal.T, self.moments, self.names, strict=True):
+            values = fine.values if fine.values.ndim == 3 else (load / cells_at)[corners]
+            loads.add(transfer.coarse, Moments(transfer.collect(values), None), name)
+        return loads
+
+    def add(self, geometry: Geometry, moments: Moments, name: str) -> None:
+        is_linear = moments.values.ndim == 2
+        linear = moments.values if is_linear else moments.values.sum(axis=2)
+        load = geometry.nodes.scatter(geometry.corners, linear)
         # Above degree 1, non-negative coefficients still allow small undershoots between them.
-        load = geometry.nodes.scatter(geometry.corners, moments.values).clip(min=0)
-        mass, outside = geometry.nodes.sum(load), moments.outside
+        load = load.clip(min=0) if is_linear else load
+        mass = geometry.nodes.sum(load)
         if not np.isfinite(mass):
             raise InputError(f"{name}: the sample's mass is not finite")
         if mass <= 0:
             raise InputError(f"{name}: the sample is empty: it has no mass on the mesh")
-        if outside > _NOTABLE_LOSS and geometry.ranks.comm.rank == 0:
-            warnings.warn(
-                f"{name}: {100 * outside:.3g}% of the mass is outside the domain and is left out",
-                InputWarning,
-                stacklevel=2,
-            )
-        loads.nodal[:, index] = load / mass
-        loads.names.append(name)
-        loads.mass_outside.append(outside if outside > _ROUNDING else 0.0)
-        loads.notes += [f"{name}: {moments.note}"] if moments.note else []
-        loads.exact &= moments.exact
+        self.nodal[:, len(self.moments)] = load / mass
+        squares = None if is_linear or moments.squares is None else moments.squares / mass / mass
+        values = np.empty(0) if is_linear else moments.values / mass
+        doubts = moments.doubts
+        if doubts is not None:  # at the nodes they take less room
+            shares = (np.repeat(x, linear.shape[1]) / linear.shape[1] for x in doubts.T)
+            doubts = np.column_stack([geometry.nodes.scatter(geometry.corners, x) for x in shares])
+        on_finer = None if is_linear else moments.on_finer
+        self.moments.append(
+            replace(moments, values=values, squares=squares, doubts=doubts, on_finer=on_finer)
+        )
+
+
+def assemble_loads(geometry: Geometry, samples: Sequence[Any], degree: int = 1) -> Loads:
+    """With moments of `degree` 1 or 2. Collective."""
+    loads = Loads(np.empty((geometry.nodes.size, len(samples))))
+    for index, sample in enumerate(samples):
+        loads.names.append(name := _name(sample, index))
+        loads.add(geometry, moments := sample_moments(geometry, sample, name, degree), name)
+        if moments.outside > _NOTABLE_LOSS and geometry.ranks.comm.rank == 0:
+            lost = f"{100 * moments.outside:.3g}% of the mass is outside the domain"
+            warnings.warn(f"{name}: {lost} and is left out", InputWarning, stacklevel=2)
     return loads
+
+
+def sample_moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments:
+    """Collective."""
+    moments = _moments(geometry, sample, name, degree)
+    return replace(moments, on_finer=sample) if moments.on_finer is None else moments
 
 
 def _name(sample: Any, index: int) -> str:
@@ -65,22 +110,28 @@ def _name(sample: Any, index: int) -> str:
     return name if isinstance(name, str) and name not in defaults else f"sample {index + 1}"
 
 
-def _moments(geometry: Geometry, sample: Any, name: str) -> Moments:
+def _moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments:
     if isinstance(sample, Image):
-        return pixel_moments(geometry, sample)
+        return pixel_moments(geometry, sample, degree)
+    if isinstance(sample, Simplices) and (degree == 2 or geometry.from_coarser is not None):
+        return simplex_moments(geometry, sample, degree)
     if isinstance(sample, Points):
-        return atom_moments(geometry, sample)
+        return point_moments(geometry, sample, degree)
+    if isinstance(sample, Atoms):
+        return atom_moments(geometry, sample, degree)
     if isinstance(sample, MeshValues):
-        return field_moments(geometry, sample)
+        sample = field_polynomials(geometry, sample)
+    if isinstance(sample, Polynomials):
+        return polynomial_moments(geometry, sample, degree)
     if isinstance(sample, ufl.core.expr.Expr):
-        return function_moments(geometry, sample, name)
+        return function_moments(geometry, sample, name, degree)
     if isinstance(sample, Formula) and sample.dimension > geometry.ambient_dimension:
         raise InputError(
             f"{name}: the formula uses {'xyz'[sample.dimension - 1]}, "
             f"but the mesh is in {geometry.ambient_dimension}D"
         )
     if callable(sample):
-        return density_moments(geometry, sample, name)
+        return density_moments(geometry, sample, name, degree)
     raise InputError(
         f"{name}: a sample is a file name, an Image, Points, a Formula, a callable "
         f"or a DOLFINx Function, not {type(sample).__name__}"

@@ -6,10 +6,13 @@ from collections.abc import Callable, Iterator
 
 import basix
 import numpy as np
+from scipy.linalg import block_diag
 
-from pdemedian.domains.simplices import in_space, position
+from pdemedian.domains.distribute import SIMPLICES
+from pdemedian.domains.simplices import halved, in_space, position
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.loads.moments import Moments, add_rows
+from pdemedian.fem.geometry.polynomials import add_rows
+from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import together
@@ -20,68 +23,81 @@ _FEWEST_PIECES = 20_000  # so that a coarse mesh does not hide a narrow feature
 _PIECES_AT_ONCE = 20_000
 _PIECE_ERROR = 1e-8  # of the whole mass
 _DEEPEST = {1: 16, 2: 5, 3: 2}
-# The children of a simplex, each corner as the two corners of the parent that it lies between.
-_CHILDREN = {
-    1: ["00 01", "01 11"],
-    2: ["00 01 02", "11 12 01", "22 02 12", "01 12 02"],
-    3: [
-        *("00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"),
-        *("01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"),
-    ],
-}
+_REACH = 0.98  # of the way to a piece's corners, where a density may be singular
 
 
-def density_moments(geometry: Geometry, density: Density, name: str) -> Moments:
+def density_moments(geometry: Geometry, density: Density, name: str, degree: int) -> Moments:
     """`density` maps points of shape (3, n) to n values. Collective."""
-    dimension, ranks = geometry.dimension, geometry.ranks
-    fine, rough = _rule(dimension, 4), _rule(dimension, 2)
-    # A piece is a cell and a shape: the barycentric coordinates of the piece's corners in it.
-    cells = np.arange(geometry.cells.size)
-    shapes = np.broadcast_to(np.eye(dimension + 1), (cells.size, dimension + 1, dimension + 1))
-    uniform = max(0, math.ceil(math.log(_FEWEST_PIECES / geometry.cells.total, 2**dimension)))
-    for _ in range(uniform):
-        cells, shapes = _subdivided(cells, shapes)
+    d, ranks, count = geometry.dimension, geometry.ranks, geometry.cells.size
+    points, weights = rules(d)
+    fine, misses = np.flatnonzero(weights[0]), (weights[0] - weights[1:]).T
+    products = np.einsum("q,qa,qb->qab", weights[0], points, points)[fine]
+    products = products if degree == 2 else products.sum(axis=2)
+    totals, squares = np.zeros((count, *products.shape[1:])), np.zeros(count)
+    doubts = np.zeros((count, 3))
 
-    totals = np.zeros(geometry.corners.shape)
+    cells, shapes, uniform = uniform_pieces(geometry)
     for depth in itertools.count(uniform):
-        shares, errors = np.empty((cells.size, dimension + 1)), np.empty(cells.size)
+        volumes = geometry.volumes[cells] / 2.0 ** (d * depth)
+        values, errors = np.empty((cells.size, fine.size)), np.empty((cells.size, 2))
         with together(ranks.comm):
-            for batch in _batches(cells.size):
+            for batch in batches(cells.size):
                 corners = shapes[batch] @ geometry.points[geometry.corners[cells[batch]]]
-                values = _evaluate(density, np.vstack([fine[0], rough[0]]) @ corners, name)
-                moments = values[:, : len(fine[1])] @ (fine[1][:, None] * fine[0])
-                shares[batch] = np.einsum("pj,pjk->pk", moments, shapes[batch])
-                errors[batch] = np.abs(moments.sum(axis=1) - values[:, len(fine[1]) :] @ rough[1])
-        volumes = geometry.volumes[cells] / 2.0 ** (dimension * depth)
-        shares *= volumes[:, None]
-        mass = ranks.sum(totals.sum() + shares.sum())
-        again = (errors * volumes > _PIECE_ERROR * mass) & (depth < uniform + _DEEPEST[dimension])
-        add_rows(totals, cells[~again], shares[~again])
+                found = _evaluate(density, points @ corners, name) * volumes[batch, None]
+                values[batch], errors[batch] = found[:, fine], found @ misses
+        mass = ranks.sum(totals.sum() + (values @ weights[0, fine]).sum())
+        # Stored runs of degree 1 rest on loads that only the first check has subdivided.
+        again = np.abs(errors[:, :degree]).max(axis=1) > _PIECE_ERROR * mass
+        again &= depth < uniform + _DEEPEST[d]
+        kept = np.flatnonzero(~again & (values.any(axis=1) | errors.any(axis=1)))
+        own, shape = np.tensordot(values[kept], products, 1), shapes[kept]
+        if degree == 2:
+            add_rows(totals, cells[kept], shape.swapaxes(1, 2) @ own @ shape)
+            add_rows(squares, cells[kept], values[kept] ** 2 @ weights[0, fine] / volumes[kept])
+        else:
+            add_rows(totals, cells[kept], np.einsum("pj,pjk->pk", own, shape))
+        errors = errors[kept] / (mass or 1.0)
+        add_rows(doubts, cells[kept], np.column_stack([errors, (errors**2).max(axis=1)]))
         if not ranks.sum(again.sum()):
             break
-        cells, shapes = _subdivided(cells[again], shapes[again])
-    return Moments(totals, exact=False)
+        cells, shapes = np.repeat(cells[again], 2**d), halved(shapes[again])
+    return Moments(totals, squares, exact=False, doubts=doubts)
 
 
-def _batches(count: int) -> Iterator[slice]:
+def uniform_pieces(geometry: Geometry) -> tuple[Ints, Floats, int]:
+    """Each piece's cell and the barycentric coordinates of its corners there; and the halvings."""
+    d, count = geometry.dimension, geometry.cells.size
+    depth = max(0, math.ceil(math.log(_FEWEST_PIECES / geometry.cells.total, 2**d)))
+    shapes = np.eye(d + 1)[None]
+    for _ in range(depth):
+        shapes = halved(shapes)
+    every = np.broadcast_to(shapes, (count, *shapes.shape)).reshape(-1, d + 1, d + 1)
+    return np.repeat(np.arange(count), len(shapes)), every, depth
+
+
+def batches(count: int) -> Iterator[slice]:
     return (slice(start, start + _PIECES_AT_ONCE) for start in range(0, count, _PIECES_AT_ONCE))
 
 
-def _rule(dimension: int, degree: int) -> tuple[Floats, Floats]:
+def rule(d: int, degree: int) -> tuple[Floats, Floats]:
     """Inner points in barycentric coordinates, and positive weights that sum to 1."""
-    cell = (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)
-    family = basix.QuadratureType.xiao_gimbutas if dimension > 1 else basix.QuadratureType.default
-    points, weights = basix.make_quadrature(cell[dimension - 1], degree, rule=family)
+    family = basix.QuadratureType.default
+    if d > 1 and 0 < degree <= 15:
+        family = basix.QuadratureType.xiao_gimbutas
+    points, weights = basix.make_quadrature(basix.CellType[SIMPLICES[d]], degree, rule=family)
     return np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum()
 
 
-def _subdivided(cells: Ints, shapes: Floats) -> tuple[Ints, Floats]:
-    corners = shapes.shape[1]
-    ends = [[list(map(int, pair)) for pair in child.split()] for child in _CHILDREN[corners - 1]]
-    children = np.eye(corners)[ends].mean(axis=2)
-    return np.repeat(cells, len(children)), (children @ shapes[:, None]).reshape(
-        -1, corners, corners
-    )
+def rules(d: int) -> tuple[Floats, Floats]:
+    """Points, and weights by rows: a rule of degree 4, and two of degree 2 to check it.
+
+    The last has points near the corners, so it sees a jump that cuts off only one of them.
+    """
+    centre, near_corner = np.full((1, d + 1), 1 / (d + 1)), 1 / ((d + 1) * (d + 2) * _REACH**2)
+    outer = np.vstack([centre + _REACH * (np.eye(d + 1) - centre), centre])
+    shares = np.append(np.full(d + 1, near_corner), 1 - (d + 1) * near_corner)
+    points, weights = zip(rule(d, 4), rule(d, 2), (outer, shares), strict=True)
+    return np.vstack(points), block_diag(*weights)
 
 
 def _evaluate(density: Density, points: Floats, name: str) -> Floats:

@@ -1,43 +1,147 @@
 """The moments of densities that live on the mesh: its fields, and DOLFINx Functions."""
 
+from dataclasses import dataclass
+from functools import cache
+
+import basix
 import dolfinx
 import numpy as np
 import ufl
 
+from pdemedian.domains.distribute import SIMPLICES
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.geometry.polynomials import mean_weights
 from pdemedian.fem.linalg.form_cache import compiled
+from pdemedian.fem.loads.densities import batches, rule
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 
+_HIGHEST_DEGREE = 6  # to which an expression is projected; a Function keeps its own
 
-def field_moments(geometry: Geometry, sample: MeshValues) -> Moments:
-    labels = geometry.nodes.labels[geometry.corners]
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """A density on the cells of `geometry`, by its `values` at the points of Lagrange's basis."""
+
+    geometry: Geometry
+    values: Floats
+    degree: int
+    exact: bool = True
+
+    def on(self, geometry: Geometry) -> "Polynomials":
+        """The same density on a geometry that was refined from this one. Collective."""
+        if geometry is self.geometry:
+            return self
+        transfer, basis = geometry.from_coarser, _basis(geometry.dimension, self.degree)
+        parents, shapes = transfer.inherit(self.on(transfer.coarse).values), transfer.shapes()
+        values = _at(basis, parents, _barycentric(basis.points), shapes[:, :, 1:])
+        return Polynomials(geometry, values, self.degree, self.exact)
+
+
+def field_polynomials(geometry: Geometry, sample: MeshValues) -> Polynomials:
+    """A field of the mesh that was read, which `geometry` may refine."""
+    while geometry.from_coarser is not None:
+        geometry = geometry.from_coarser.coarse
     if sample.on_cells:
-        labels = np.broadcast_to(geometry.cells.labels[:, None], labels.shape)
-    means = sample.values[labels] @ mean_weights(2, geometry.dimension + 1)
-    return Moments(means * geometry.volumes[:, None])
+        return Polynomials(geometry, sample.values[geometry.cells.labels][:, None], 0)
+    return Polynomials(geometry, sample.values[geometry.nodes.labels[geometry.corners]], 1)
 
 
-def function_moments(geometry: Geometry, density: ufl.core.expr.Expr, name: str) -> Moments:
+def polynomial_moments(geometry: Geometry, sample: Polynomials, degree: int) -> Moments:
     """Collective."""
-    mesh, pieces = geometry.given_mesh, geometry.pieces
-    shares = _tested(geometry, _checked(geometry, density, name), 1)
+    sample, d = sample.on(geometry), geometry.dimension
+    points, weights = rule(d, sample.degree + max(sample.degree, 2))
+    table = _basis(d, sample.degree).tabulate(0, points[:, 1:].copy())[0, :, :, 0]
+    products = np.einsum("q,qk,qa,qb->kab", weights, table, points, points)
+    shares = sample.values * geometry.volumes[:, None]
+    moments = np.tensordot(shares, products if degree == 2 else products.sum(axis=2), 1)
+    squares = (shares * (sample.values @ (table.T * weights @ table))).sum(axis=1)
+    return Moments(moments, squares, exact=sample.exact, on_finer=sample)
+
+
+def function_moments(
+    geometry: Geometry, density: ufl.core.expr.Expr, name: str, degree: int
+) -> Moments:
+    """Collective."""
+    mesh, pieces, scalar = geometry.given_mesh, geometry.pieces, _checked(geometry, density, name)
+    straight = mesh.ufl_domain().is_piecewise_linear_simplex_domain()
+    exact = straight and _is_polynomial(density)
+    if degree == 2:
+        return polynomial_moments(geometry, _projected(geometry, scalar, exact), degree)
+    shares = _tested(dolfinx.fem.functionspace(mesh, ("DG", 1)), scalar)
     if pieces is not None:
         # A corner's share is spread evenly over the pieces that have that corner.
         slots = pieces.parents[:, None] * shares.shape[1] + pieces.corners
         shares = geometry.from_pieces(shares.ravel()[slots] / np.bincount(slots.ravel())[slots])
-    straight = mesh.ufl_domain().is_piecewise_linear_simplex_domain()
-    return Moments(shares, exact=straight and isinstance(density, dolfinx.fem.Function))
+    return Moments(shares, None, exact=exact)
 
 
-def _tested(geometry: Geometry, density: ufl.core.expr.Expr, degree: int) -> Floats:
-    """On each owned cell of the given mesh, the integrals against its basis of `degree`."""
-    mesh = geometry.given_mesh
+def _is_polynomial(density: ufl.core.expr.Expr) -> bool:
+    """Whether it is made of Functions and coordinates by sums, products and whole powers alone."""
+    kinds = ufl.classes
+    simple = kinds.Terminal | kinds.Sum | kinds.Product | kinds.Indexed | kinds.ListTensor
+    for node in ufl.corealg.traversal.unique_pre_traversal(density):
+        last = node.ufl_operands[-1] if node.ufl_operands else None
+        is_power = (
+            isinstance(node, kinds.Power) and isinstance(last, kinds.IntValue) and int(last) > 0
+        )
+        is_share = isinstance(node, kinds.Division) and isinstance(last, kinds.ScalarValue)
+        if not (isinstance(node, simple) or is_power or is_share):
+            return False
+    return True
+
+
+def _projected(geometry: Geometry, density: ufl.core.expr.Expr, exact: bool) -> Polynomials:
+    """By least squares on each reference cell, which returns a polynomial as it is."""
+    mesh, pieces, d = geometry.given_mesh, geometry.pieces, geometry.dimension
+    degree = ufl.algorithms.estimate_total_polynomial_degree(density)
+    degree = degree if exact else min(max(degree, 2), _HIGHEST_DEGREE)
     space = dolfinx.fem.functionspace(mesh, ("DG", degree))
-    form = compiled(density * ufl.TestFunction(space) * ufl.dx, mesh.comm, mesh.geometry.x.dtype)
+    given = space.element.basix_element
+    points, weights = basix.make_quadrature(given.cell_type, 2 * degree)
+    table = given.tabulate(0, points.astype(given.dtype))[0, :, :, 0].astype(float)
+    tested = _tested(
+        space, density / abs(ufl.JacobianDeterminant(mesh)), 2 * degree + 2 * (not exact)
+    )
+    values = tested @ np.linalg.inv(table.T * weights @ table)
+    if pieces is None:
+        return Polynomials(geometry, values, degree, exact)
+    corners = basix.geometry(given.cell_type)
+    degree = degree if len(corners) == d + 1 else min(d * degree, _HIGHEST_DEGREE)
+    hats = _barycentric(_basis(d, degree).points)
+    values = _at(given, values[pieces.parents], hats, corners[pieces.corners])
+    return Polynomials(geometry, geometry.from_pieces(values), degree, exact)
+
+
+@cache
+def _basis(d: int, degree: int) -> basix.finite_element.FiniteElement:
+    cell, variant = basix.CellType[SIMPLICES[d]], basix.LagrangeVariant.gll_warped
+    return basix.create_element(basix.ElementFamily.P, cell, degree, variant, discontinuous=True)
+
+
+def _barycentric(points: Floats) -> Floats:
+    return np.column_stack([1 - points.sum(axis=1), points])
+
+
+def _at(
+    basis: basix.finite_element.FiniteElement, values: Floats, hats: Floats, corners: Floats
+) -> Floats:
+    """Each row's polynomial at `hats` in a simplex with these `corners` on the reference cell."""
+    found = np.empty((len(values), len(hats)))
+    for batch in batches(len(values)):
+        points = (hats @ corners[batch]).reshape(-1, corners.shape[2]).astype(basis.dtype)
+        table = basis.tabulate(0, points).reshape(-1, len(hats), values.shape[1])
+        found[batch] = np.einsum("cqk,ck->cq", table, values[batch])
+    return found
+
+
+def _tested(
+    space: dolfinx.fem.FunctionSpace, density: ufl.core.expr.Expr, degree: int | None = None
+) -> Floats:
+    """On each owned cell, the integrals against the basis of `space`."""
+    mesh, dx = space.mesh, ufl.dx if degree is None else ufl.dx(degree=degree)
+    form = compiled(density * ufl.TestFunction(space) * dx, mesh.comm, mesh.geometry.x.dtype)
     owned = space.dofmap.list[: mesh.topology.index_map(mesh.topology.dim).size_local]
     return dolfinx.fem.assemble_vector(form).array[owned].astype(float)
 

@@ -1,22 +1,32 @@
 """What every kind of sample is reduced to."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """One sample on this rank's cells, with any total mass."""
+    """One sample on this rank's cells of the scaled domain, with any total mass.
 
-    values: Floats  # (cells, d + 1): ∫λ_a dν, for the barycentric coordinates λ
+    Attributes:
+        values: ∫λ_a dν (cells, d + 1) or ∫λ_a λ_b dν (cells, d + 1, d + 1), where the λ are the
+            barycentric coordinates.
+        squares: ∫f² (cells,), if the sample has a density f.
+        exact: whether they are exact, up to rounding and `slack`.
+        slack: a bound on W1 between the sample and the measure that has these moments.
+        doubts: (cells, 3), for quadrature, as shares of the mass: how far two checking rules
+            differ from it, and the sum of the squares of their differences on each piece.
+        outside: the share of an image's mass that misses the domain.
+        on_finer: the sample as it is to be integrated on a refinement of this mesh.
+    """
+
+    values: Floats
+    squares: Floats | None
     exact: bool = True
-    outside: float = 0.0  # the share of an image's mass that misses the domain
+    slack: float = 0.0
+    doubts: Floats | None = None
+    outside: float = 0.0
     note: str = ""
-
-
-def add_rows(totals: Floats, rows: Ints, shares: Floats) -> None:
-    for index in np.ndindex(shares.shape[1:]):
-        totals[:, *index] += np.bincount(rows, shares[:, *index], len(totals))
+    on_finer: Any = None

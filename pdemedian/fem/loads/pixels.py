@@ -16,7 +16,7 @@ _MOST_PIECES_WAITING = 1024  # each halving of a piece's box leaves at most four
 _LARGEST_BOX_SCANNED = 256
 
 
-def pixel_moments(geometry: Geometry, image: Image) -> Moments:
+def pixel_moments(geometry: Geometry, image: Image, degree: int) -> Moments:
     """Collective."""
     values = image.by_axis()
     axes = values.ndim
@@ -32,22 +32,25 @@ def pixel_moments(geometry: Geometry, image: Image) -> Moments:
     positions = np.full((geometry.nodes.size, 3), 0.5)
     positions[:, :axes] = (geometry.points[:, :axes] - lower) / pixel
     voxels = np.ascontiguousarray(np.atleast_3d(values / values.max()), dtype=float)
-    shares = np.zeros(geometry.corners.shape)
-    _integrate(geometry.corners, positions, voxels, shares)
-    shares *= geometry.volumes[:, None]
-    if axes > geometry.dimension:
-        return Moments(shares)
+    count, corners = geometry.corners.shape
+    means, squares = np.zeros((count, corners, corners if degree == 2 else 1)), np.zeros(count)
+    _integrate(geometry.corners, positions, voxels, means, squares)
+    shares = means * geometry.volumes[:, None, None]
     whole = voxels.sum() * np.prod(pixel / geometry.length_scale)
-    return Moments(shares, outside=max(0.0, 1 - geometry.ranks.sum(shares.sum()) / whole))
+    outside = 1 - geometry.ranks.sum(shares.sum()) / whole if axes == geometry.dimension else 0.0
+    shares = shares if degree == 2 else shares[:, :, 0]
+    return Moments(shares, squares * geometry.volumes, outside=max(0.0, outside))
 
 
 @kernel
-def _integrate(cells: Ints, positions: Floats, voxels: Floats, shares: Floats) -> None:
-    """Set `shares` to the mean over each cell of the image times each corner's hat function."""
+def _integrate(
+    cells: Ints, positions: Floats, voxels: Floats, means: Floats, squares: Floats
+) -> None:
+    """Set the means over each cell of the image times λ_a or λ_a λ_b, and of its square."""
     corners = cells.shape[1]
     # A corner of a piece is its position in pixels, then its barycentric coordinates in the cell.
     pieces = np.zeros((_MOST_PIECES_WAITING, corners, 3 + corners))
-    fractions = np.zeros(_MOST_PIECES_WAITING)
+    fractions, sums = np.zeros(_MOST_PIECES_WAITING), np.zeros(corners)
     for cell in range(cells.shape[0]):
         for corner in range(corners):
             for column in range(3):
@@ -65,11 +68,29 @@ def _integrate(cells: Ints, positions: Floats, voxels: Floats, shares: Floats) -
                 top += 1
                 continue
             if value > 0:
-                for corner in range(corners):
-                    for hat in range(corners):
-                        height = pieces[top, corner, 3 + hat]
-                        shares[cell, hat] += value * fractions[top] * height / corners
+                squares[cell] += value * value * fractions[top]
+                _add_moments(pieces, top, value * fractions[top], sums, means, cell)
             top -= 1
+
+
+@inline
+def _add_moments(
+    pieces: Floats, top: int, mass: float, sums: Floats, means: Floats, cell: int
+) -> None:
+    corners = len(sums)
+    for a in range(corners):
+        sums[a] = 0.0
+        for corner in range(corners):
+            sums[a] += pieces[top, corner, 3 + a]
+    for a in range(corners):
+        if means.shape[2] == 1:
+            means[cell, a, 0] += mass * sums[a] / corners
+            continue
+        for b in range(corners):
+            product = sums[a] * sums[b]
+            for corner in range(corners):
+                product += pieces[top, corner, 3 + a] * pieces[top, corner, 3 + b]
+            means[cell, a, b] += mass * product / (corners * (corners + 1))
 
 
 Box = tuple[tuple[int, int], tuple[int, int], tuple[int, int]]

@@ -6,13 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+import numpy as np
+
 from pdemedian.fem.bounds.certificate import Certificate, certify
-from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import GradientEnergy, Stage
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, Options
+from pdemedian.fem.linalg.system import System
 from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.problem import Problem
-from pdemedian.support.arrays import Floats
+from pdemedian.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -106,11 +109,16 @@ class Method(ABC):
 
     def __init__(self, problem: Problem, choice: Choice, overrides: Options | None = None) -> None:
         self.problem, self.choice = problem, choice
-        self.laplace = problem.laplace(SCALAR_OPTIONS[choice.laplace_solver], overrides or {})
+        self._scalar_options = SCALAR_OPTIONS[choice.laplace_solver], overrides or {}
+        element = problem.element
+        self._levels = element.prolongations() if choice.laplace_solver == "multigrid" else []
+        # Gᵀ w G, held at zero in one row. Its right sides must sum to zero.
+        self.laplace = self.scalar_system({0: element.gradient.heaviest(element.masses)})
+        self.laplace.assemble(None, 0 * element.masses)
 
     @staticmethod
-    def lacks(stage: Stage) -> str | None:
-        """What the method needs in order to solve `stage`, if that is missing."""
+    def lacks(element: type[Element], stage: Stage) -> str | None:
+        """What the method needs in order to solve `stage` on `element`, if that is missing."""
         return None
 
     @staticmethod
@@ -133,9 +141,16 @@ class Method(ABC):
     def unused_options(self) -> set[str]:
         """The user's PETSc options that PETSc has not read."""
 
+    def scalar_system(self, pins: dict[int, Ints]) -> System:
+        return System(
+            self.problem.element.gradient, np.ones(1), pins, self._scalar_options, self._levels
+        )
+
     def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
         return certify(self.problem, self.laplace, stage, iterate)
 
     def close(self) -> None:
         """Free the PETSc objects, which the garbage collector would do out of step."""
         self.laplace.close()
+        for prolongation in self._levels:
+            prolongation.destroy()

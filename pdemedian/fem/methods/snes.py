@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from pdemedian.fem.bounds.certificate import SMALLEST_SCALE, Certificate, dual_bounds
 from pdemedian.fem.bounds.residual import defect_norm
-from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import Energy, Stage
 from pdemedian.fem.linalg.form_cache import compiled
 from pdemedian.fem.linalg.linear_solvers import BLOCK_OPTIONS, Breakdown, Options, ScopedOptions
@@ -67,8 +67,10 @@ class Snes(Method):
         self._solved: Stage | None = None  # the stage that `_potentials` solves
 
     @staticmethod
-    def lacks(stage: Stage) -> str | None:
-        return "a finite p and eps > 0" if math.isinf(stage.p) or stage.eps == 0 else None
+    def lacks(element: type[Element], stage: Stage) -> str | None:
+        if not element.has_form:
+            return f"an element whose energy is written in UFL, not {element.name}"
+        return None if _is_smooth(stage) else f"a finite p and eps > 0, not {stage}"
 
     @staticmethod
     def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
@@ -100,7 +102,7 @@ class Snes(Method):
         if start.method == self.name:
             self._stride, self._potentials = numbers["stride"], start.arrays["unknowns"]["waypoint"]
             self._solved = Stage(numbers["p"], numbers["eps"]) if "p" in numbers else None
-        elif start.solves is None or self.lacks(start.solves):
+        elif start.solves is None or not _is_smooth(start.solves):
             self._solved = None
             self._potentials = np.full_like(self._u, _EASY.eps / self.problem.element.measure)
 
@@ -231,6 +233,10 @@ class Snes(Method):
             item.destroy()
         self._options.close()
         super().close()
+
+
+def _is_smooth(stage: Stage) -> bool:
+    return math.isfinite(stage.p) and stage.eps > 0
 
 
 def _distance(start: Stage, end: Stage) -> float:

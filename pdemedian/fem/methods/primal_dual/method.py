@@ -51,7 +51,7 @@ class PrimalDual(Method):
     def __init__(self, problem: Problem, choice: Choice) -> None:
         self.problem, self.choice = problem, choice
         setting = (BLOCK_OPTIONS[choice.linear_solver], choice.options)
-        self._system = System(problem.element.gradient, problem.weights, problem.pins(), *setting)
+        self._system = System(problem.element.gradient, problem.weights, problem.pins(), setting)
         self._splitting = Splitting(problem, replace(choice, options={}))
         self.laplace = self._splitting.laplace
         if choice.laplace_solver != choice.linear_solver:

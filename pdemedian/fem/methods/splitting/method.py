@@ -16,7 +16,7 @@ import numpy as np
 from pdemedian.fem.bounds.certificate import Certificate
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.linalg.gradient import lengths, rows
-from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, Breakdown
+from pdemedian.fem.linalg.linear_solvers import Breakdown
 from pdemedian.fem.linalg.system import System
 from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.methods.method import Attempt, Choice, Method, State
@@ -183,13 +183,11 @@ class Splitting(Method):
         return math.sqrt(self.problem.weights @ self.problem.element.gradient.integrate(sizes**2))
 
     def _set_kappa(self, kappa: float) -> None:
-        element, choice = self.problem.element, self.choice
         if self._shifted is None:
-            defaults = SCALAR_OPTIONS[choice.laplace_solver]
-            self._shifted = System(element.gradient, np.ones(1), {}, defaults, choice.options)
+            self._shifted = self.scalar_system({})
         if kappa != self.kappa:
             self.kappa = kappa
-            self._shifted.assemble(None, kappa * element.masses)
+            self._shifted.assemble(None, kappa * self.problem.element.masses)
 
     def unused_options(self) -> set[str]:
         return set() if self._shifted is None else self._shifted.solver.options.unused()

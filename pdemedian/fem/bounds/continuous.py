@@ -1,0 +1,148 @@
+"""The bracket of the least dispersion of the continuous problem, and where its width arises.
+
+Quadratic potentials are feasible for the continuous dual, and bound it from below. Raviart–Thomas
+flows carry the median to the samples' cell means; with what it costs to go on from there to the
+samples themselves, they bound it from above. Both hold for any iterate that has a certificate.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdemedian.domains.simplices import longest_edges
+from pdemedian.fem.bounds.certificate import Certificate, relative_gap, uncrossed
+from pdemedian.fem.elements.element import Element
+from pdemedian.fem.elements.mixed import Mixed
+from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.polynomials import mean_weights
+from pdemedian.fem.linalg.gradient import lengths
+from pdemedian.fem.loads.moments import Moments
+from pdemedian.samples.kinds import Image
+from pdemedian.support.arrays import Floats
+
+# A cell's diameter over this bounds its Poincaré constant: Payne and Weinberger (1960) for convex
+# cells, and Laugesen and Siudeja (2010) for triangles.
+_POINCARE = {1: math.pi, 2: 3.8317, 3: math.pi}
+_ROUNDING = 1e-12
+_ON_BIAS, _ON_NOISE = 2.0, 3.0  # factors of safety in the estimate of the quadrature's error
+
+Side = tuple[Element, Certificate]
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """On the scaled domain. `indicators` (cells,) sum to its width, if it has both ends."""
+
+    lower: float = 0.0
+    upper: float = math.inf
+    indicators: Floats | None = None
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.lower, self.upper)
+
+
+def flow_costs(mixed: Mixed, samples: list[Moments], flows: Floats) -> Floats:
+    """(cells, N): at least what each cell adds to W1 from the median to each sample."""
+    geometry, radii = mixed.geometry, mixed.radii
+    offsets, volumes = geometry.offsets(), geometry.volumes
+    gram = offsets @ offsets.swapaxes(1, 2)
+    poincare = longest_edges(offsets) / _POINCARE[geometry.dimension]
+    costs = np.empty(flows.shape[:2])
+    for i, sample in enumerate(samples):
+        z, mass, rest = flows[:, i], sample.values.sum(axis=(1, 2)), _less_mean(sample)
+        # Any coupling of the sample with its mean will do, such as the independent one.
+        spread = np.einsum("cab,cab->c", sample.values, gram) + mass * radii**2
+        costs[:, i] = volumes * lengths(z) + np.sqrt((mass * spread).clip(min=0))
+        if sample.squares is None:
+            continue
+        # With g the sample less its mean: send g through the centre, or add ∇φ for −Δφ = g.
+        variance = (sample.squares - mass**2 / volumes).clip(min=0)
+        through_centre = volumes * lengths(z) + radii * np.sqrt(volumes * variance)
+        along = np.einsum("ca,cad,cd->c", rest.sum(axis=2), offsets, z[:, :-1])
+        along += z[:, -1] / (2 * radii) * np.einsum("cab,cab->c", rest, gram)
+        square = volumes * lengths(z) ** 2 + 2 * along + poincare**2 * variance
+        costs[:, i] = np.min(
+            [costs[:, i], through_centre, np.sqrt(volumes * square.clip(min=0))], 0
+        )
+    return costs
+
+
+def bracket(
+    samples: list[Moments],
+    nodal: Floats,
+    weights: Floats,
+    above: Side,
+    below: Side | None,
+) -> Bracket:
+    """From the run's element, and from the one that certifies it if there is one. Collective.
+
+    `nodal` (nodes, N) holds the loads of the hat functions.
+    """
+    (element, best), (conforming, lowest) = above, below or above
+    geometry, ranks, u = element.geometry, element.ranks, lowest.iterate.potentials
+    steepest = ranks.max(conforming.gradient.lengths(u).max(initial=0.0))
+    potentials = conforming.fields(lowest.iterate).potentials
+    at_corners = potentials.of_degree(1, geometry.dimension + 1) / (steepest or 1.0)
+    doubts = _doubts(geometry, samples, nodal, weights, at_corners)
+    doubt = ranks.sum(doubts.sum())
+    lower = 0.0 if isinstance(conforming, Mixed) else lowest.lower_bound
+    if not (isinstance(element, Mixed) and math.isfinite(best.upper_bound)):
+        return Bracket(max(0.0, lower * (1 - _ROUNDING) - doubt))
+
+    if all(_is_same(sample.on_finer, samples[0].on_finer) for sample in samples):
+        return Bracket(0.0, 0.0, None if below is None else np.zeros(geometry.cells.size))
+    indicators = flow_costs(element, samples, best.iterate.flows) @ weights
+    upper = ranks.sum(indicators.sum())
+    lower = float(uncrossed(lower, upper, element.reach))
+    ends = max(0.0, lower * (1 - _ROUNDING) - doubt), upper * (1 + _ROUNDING) + doubt
+    if below is None:
+        return Bracket(*ends)
+    means = mean_weights(2, geometry.dimension + 1)
+    slopes = conforming.gradient(u).reshape(-1, len(means), len(weights), conforming.gradient.width)
+    flows = element.at_corners(best.iterate.flows)
+    gained = np.einsum("ab,cand,cbnd,n->c", means, flows, slopes, weights, optimize=True)
+    gained += best.iterate.density * (potentials.of_degree(0, len(means)) @ weights)
+    indicators -= geometry.volumes * gained
+    for i, sample in enumerate(samples):
+        on_rest = np.einsum("cab,cab->c", potentials.values[..., i], _less_mean(sample))
+        indicators -= weights[i] * on_rest
+    widened = (lower - ends[0] + ends[1] - upper) / doubt * doubts if doubt else 0.0
+    return Bracket(*ends, indicators.clip(min=0) + widened)
+
+
+def _is_same(first: object, second: object) -> bool:
+    if isinstance(first, Image) and isinstance(second, Image):
+        return first.box == second.box and np.array_equal(first.values, second.values)
+    return first is second is not None
+
+
+def _less_mean(sample: Moments) -> Floats:
+    """The moments of the sample less its mean on each cell."""
+    values = sample.values
+    return values - values.sum(axis=(1, 2), keepdims=True) * mean_weights(2, values.shape[1])
+
+
+def _doubts(
+    geometry: Geometry, samples: list[Moments], nodal: Floats, weights: Floats, potentials: Floats
+) -> Floats:
+    """By cells, how much the errors of the moments may move the dispersion. Collective.
+
+    To first order that is Σ λ_i ∫u_i dδ_i, for 1-Lipschitz `potentials` at the cells' corners.
+    """
+    nodes, corners = geometry.nodes, geometry.corners
+    doubts = sum(w * sample.slack for w, sample in zip(weights, samples, strict=True))
+    doubts = geometry.volumes * doubts / geometry.measure
+    cells_at = nodes.scatter(corners, np.ones(corners.shape)).clip(min=1)
+    for i, sample in enumerate(samples):
+        if sample.doubts is None:
+            continue
+        u = nodes.scatter(corners, potentials[:, :, i]) / cells_at
+        u -= nodes.sum(u, nodal[:, i])
+        bias = np.abs(nodes.sum(sample.doubts[:, :2], u)).max()
+        noise = sample.doubts[:, 2] * (u**2 + geometry.masses ** (2 / geometry.dimension))
+        if (variance := nodes.sum(noise)) > 0:
+            size = weights[i] * (_ON_BIAS * bias + _ON_NOISE * math.sqrt(variance))
+            doubts += size / variance * (noise / cells_at)[corners].sum(axis=1)
+    return doubts

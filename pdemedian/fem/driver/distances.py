@@ -1,0 +1,42 @@
+"""W1 between the two samples of a problem, with its bounds."""
+
+import math
+
+import numpy as np
+
+from pdemedian.fem.bounds.certificate import Certificate, relative_gap
+from pdemedian.fem.driver.inputs import Inputs
+from pdemedian.fem.driver.recovery import Record
+from pdemedian.fem.driver.run import Run, guarded
+from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.driver.transport import transport
+from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.lagrange import Lagrange
+
+_BOUNDS = ("lower_bound", "upper_bound", "continuous_lower_bound", "continuous_upper_bound")
+
+
+def distance_figures(inputs: Inputs, settings: Settings) -> Record:
+    """In the user's units. `inputs` has two samples of equal weight. Collective."""
+    geometry = inputs.geometry
+    if settings.element_type is not Lagrange:  # their dispersion is half their distance
+        summary = Run(inputs, settings).solve().summary
+        figures = {key: 2 * float(summary[key]) for key in _BOUNDS}
+        figures |= {key: summary[key] for key in ("continuous_gap", "guaranteed", "converged")}
+        return {"distance": 2 * summary["dispersion"], **figures}
+
+    # Moving only their difference also resolves samples that are nearly the same.
+    with guarded(geometry.ranks.comm):
+        element, (source, target) = Lagrange(geometry), inputs.loads.nodal.T
+        moved = transport(element, source, target, settings)
+        iterate = Iterate(np.outer(moved.potential, [-1, 1]), element.masses, moved.flow)
+        half = Certificate(iterate, math.inf, -math.inf, moved.lower_bound / 2, math.inf, math.inf)
+        lower = 2 * inputs.bracket((element, half), None).lower
+    ends = geometry.length_scale * np.array([moved.lower_bound, moved.upper_bound, lower, math.inf])
+    return {
+        "distance": ends[1],
+        **dict(zip(_BOUNDS, ends.tolist(), strict=True)),
+        "continuous_gap": relative_gap(*ends[2:]),
+        "guaranteed": inputs.loads.exact,
+        "converged": moved.converged,
+    }

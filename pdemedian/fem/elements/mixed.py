@@ -1,0 +1,96 @@
+"""Raviart–Thomas flows of lowest order. They converge, and give an upper bound of second order."""
+
+import numpy as np
+
+from pdemedian.fem.elements.element import Element, Iterate
+from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.checks import count_pieces
+from pdemedian.fem.geometry.entities import count_pinches, entities
+from pdemedian.fem.geometry.polynomials import Fields, Piecewise
+from pdemedian.fem.linalg.gradient import Gradient
+from pdemedian.fem.linalg.layout import Layout
+from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import InputError
+
+
+class Mixed(Element):
+    """σ = σ̄ + (div σ)(x − x_T)/d on each cell T, and ν is constant there.
+
+    It is hybridised: the unknowns are a number u_T on each cell, and a Crouzeix–Raviart function v
+    on the facets. With ρ² the mean of |x − x_T|², the cell's cone holds z = (σ̄, ρ div σ/d), so
+    that |z|² is the mean of |σ|², and G u = (∇v, (mean of v − u_T) d/ρ). Without its last entry
+    the values are as good, but the density is a checkerboard.
+    """
+
+    name = "mixed"
+    degree = 0
+
+    def __init__(self, geometry: Geometry) -> None:
+        d, cells = geometry.dimension, geometry.cells
+        self._facets, facets = entities(geometry, d - 1)  # each lies opposite the same corner
+        if geometry.from_coarser is None:
+            _check_paths(geometry, self._facets, facets)
+        self.radii = np.sqrt((geometry.offsets() ** 2).sum(axis=(1, 2)) / ((d + 1) * (d + 2)))
+        slopes = np.empty((cells.size, d + 1, geometry.ambient_dimension + 1))
+        slopes[:, :, :-1] = -d * geometry.hat_slopes()
+        slopes[:, :, -1] = d / ((d + 1) * self.radii[:, None])
+
+        labels = np.concatenate([2 * cells.labels, 2 * facets.labels + 1])
+        unknowns, own = Layout(geometry.ranks, labels, facets.index_map), np.arange(cells.size)
+        stencil = np.column_stack([own, cells.size + self._facets])
+        gradient = Gradient(unknowns, stencil, slopes, geometry.volumes)
+        super().__init__(geometry, gradient, cells, cells, own)
+
+    def fields(self, iterate: Iterate) -> Fields:
+        v = iterate.potentials[self.cones.size + self._facets]
+        return Fields(
+            Piecewise(v.sum(axis=1, keepdims=True) - self.dimension * v, 1),
+            Piecewise(iterate.density, 0),
+            Piecewise(self.at_corners(iterate.flows), 1),
+        )
+
+    def iterate(self, fields: Fields) -> Iterate:
+        d, cells = self.dimension, self.cones.size
+        corners = fields.potentials.of_degree(1, d + 1)
+        sides = (corners.sum(axis=1, keepdims=True) - corners) / d
+        rows = cells + self._facets
+        u = np.column_stack([self.unknowns.scatter(rows, x) for x in np.moveaxis(sides, 2, 0)])
+        u /= self.unknowns.scatter(rows, np.ones(rows.shape)).clip(min=1)[:, None]
+        u[:cells] = u[rows].mean(axis=1)
+
+        flows = fields.flows.of_degree(1, d + 1)
+        divergences = np.einsum("cand,cad->cn", flows, self.geometry.hat_slopes())
+        last = divergences * self.radii[:, None] / d
+        z = np.concatenate([flows.mean(axis=1), last[:, :, None]], axis=2)
+        return Iterate(u, self.averaged(fields.density), z)
+
+    def at_corners(self, z: Floats) -> Floats:
+        """σ at the corners of each cell: (cells, d + 1, N, D)."""
+        spreading = z[:, None, :, -1:] / self.radii[:, None, None, None]
+        return z[:, None, :, :-1] + spreading * self.geometry.offsets()[:, :, None]
+
+    def mean_flows(self, z: Floats) -> Floats:
+        return z[..., :-1]
+
+    def levelled(self, potentials: Floats) -> Floats:
+        means = potentials[self.cones.size + self._facets].mean(axis=1)
+        return np.vstack([means, potentials[self.cones.size :]])
+
+    def from_nodes(self) -> tuple[Ints, Ints]:
+        d, corners = self.dimension, self.geometry.corners
+        others = (np.arange(d + 1)[:, None] + np.arange(1, d + 1)) % (d + 1)
+        return self._facets.ravel(), corners[:, others].reshape(-1, d)
+
+
+def _check_paths(geometry: Geometry, sides: Ints, facets: Layout) -> None:
+    if (parts := count_pieces(facets, sides)) > 1:
+        raise InputError(
+            f"the mesh has {parts} parts that touch only at single nodes or edges. The mixed "
+            'element moves mass through facets, so it has no path there: use element "lagrange"'
+        )
+    note = (
+        "the mesh is pinched at a node, through which the mixed element has no path: "
+        "where mass would pass there, its dispersion is too high and the bracket cannot close"
+    )
+    if count_pinches(geometry, sides, facets) and note not in geometry.notes:
+        geometry.notes.append(note)
