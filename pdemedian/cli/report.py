@@ -39,7 +39,7 @@ def _on_this_mesh(summary: Mapping[str, Any]) -> list[str]:
     ends = summary["lower_bound"], summary["upper_bound"]
     claim = "only the lower bound also holds for the continuous problem"
     if not summary.get("guaranteed"):
-        claim += ", up to the error of the samples' quadrature"
+        claim += ", up to the error of quadrature"
     return [
         f"dispersion {estimate(summary['dispersion'], *ends)} on this mesh",
         f"the least dispersion on this mesh lies in {bracket(*ends)} "

@@ -15,7 +15,7 @@ from pdemedian.cli.solver_options import add_solver_arguments, solver_options
 from pdemedian.cli.supervisor import Supervisor
 from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
-from pdemedian.fem.preparation import from_source, prepare_inputs
+from pdemedian.fem.preparation import problem_inputs
 from pdemedian.fem.result import Result
 from pdemedian.plots.safely import draw_safely
 from pdemedian.results.names import CHECKPOINT, PARAVIEW, PICTURE, SUMMARY
@@ -53,8 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         origin = on_root(comm, problem.origin)
         overwrite = on_root(comm, lambda: _claim(arguments, origin))
 
-        mesh, samples = from_source(comm, problem.mesh, problem.samples, settings.accuracy)
-        inputs = prepare_inputs(mesh, samples, problem.weights, settings)
+        inputs = problem_inputs(comm, problem, settings)
         result = Result(Run(inputs, settings, say=progress.say).solve(), origin)
         progress.close()
         saved = result.gather()

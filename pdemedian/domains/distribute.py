@@ -11,11 +11,19 @@ import numpy as np
 import ufl
 
 from pdemedian.domains.mesh_data import MeshData
+from pdemedian.domains.subdivision import split_cells
 from pdemedian.support.arrays import Floats, Ints
-from pdemedian.support.errors import InputError
 from pdemedian.support.ordering import Ordering
+from pdemedian.support.parallel import together
 
 SIMPLICES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
+# The other kinds of cell: their names for `split_cells`, and DOLFINx's corners in its order.
+_ROUND = {
+    "quadrilateral": ("quad", [0, 1, 3, 2]),
+    "pyramid": ("pyramid", [0, 1, 3, 2, 4]),
+    "prism": ("prism", [0, 1, 2, 3, 4, 5]),
+    "hexahedron": ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6]),
+}
 
 # For meshes made here, the input order is the user's own, and the reader may have left notes.
 reader_notes: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[str, ...]] = WeakKeyDictionary()
@@ -80,11 +88,10 @@ def straight_simplices(
     The corners keep their input indices.
     """
     kind, geometry, comm = mesh.topology.cell_name(), mesh.geometry, mesh.comm
-    if kind not in (*SIMPLICES.values(), "quadrilateral"):
-        raise InputError(f"the mesh has cells of type {kind}: in 3D, use tetrahedra")
     changes = {
         "the mesh is curved: only the corners of its cells are used": geometry.cmaps[0].degree > 1,
         "each quadrilateral is split into two triangles": kind == "quadrilateral",
+        f"each {kind} is split into tetrahedra": kind in _ROUND and kind != "quadrilateral",
         "the mesh is converted to double precision": geometry.x.dtype != np.float64,
     }
     notes = tuple(note for note, applies in changes.items() if applies)
@@ -93,12 +100,18 @@ def straight_simplices(
 
     labels = cell_labels(mesh)
     nodes = geometry.dofmaps[0][: len(labels), : mesh.ufl_cell().num_vertices]
-    corners = np.broadcast_to(np.arange(nodes.shape[1]), nodes.shape)[:, None]
-    if kind == "quadrilateral":
-        corners = _split_quadrilaterals(geometry.x[nodes])
-    parents, piece = np.indices(corners.shape[:2]).reshape(2, -1)
-    order = Ordering(comm, corners.shape[1] * labels[parents] + piece)
-    pieces = Pieces(parents, corners[parents, piece], order)
+    parents, corners = np.indices(nodes.shape)
+    parents = parents[:, 0]
+    if kind in _ROUND:
+        name, ring = _ROUND[kind]
+        points, names = geometry.x[nodes[:, ring]], geometry.input_global_indices[nodes[:, ring]]
+        with together(comm):  # DOLFINx's own diagonal is kept wherever it lies inside
+            corners, parents = split_cells(name, points, names, "the mesh", margin=1e12)
+        corners = np.take(ring, corners)
+    order = Ordering(
+        comm, 6 * labels[parents] + np.arange(len(parents)) - np.searchsorted(parents, parents)
+    )
+    pieces = Pieces(parents, corners, order)
     cells = geometry.input_global_indices[nodes[parents[:, None], pieces.corners]]
 
     # Labels may have gaps, and DOLFINx takes a node's label to be its place among the points.
@@ -108,13 +121,6 @@ def straight_simplices(
     block = np.zeros((int(known.max(initial=start - 1)) + 1 - start, geometry.dim))
     block[known - start] = node_order.to_block(geometry.x[:, : geometry.dim])
     return create_mesh(comm, block, order.to_block(cells)), pieces, notes
-
-
-def _split_quadrilaterals(corners: Floats) -> Ints:
-    """Cut along a diagonal that lies inside. DOLFINx orders the corners 0, 1, 3, 2 round a cell."""
-    a, b, c, d = corners.transpose(1, 0, 2)
-    inside = np.einsum("ij,ij->i", np.cross(b - a, d - a), np.cross(d - a, c - a)) > 0
-    return np.where(inside[:, None, None], [[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]])
 
 
 def _has_split_nodes(mesh: dolfinx.mesh.Mesh) -> bool:

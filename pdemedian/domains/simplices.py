@@ -41,6 +41,18 @@ def measures(corners: Floats) -> Floats:
     return np.abs(np.einsum("ki,ki->k", normals, edges[:, 2])) / 6
 
 
+def slopes_of(corners: Floats) -> Floats:
+    """For simplices (k, d + 1, D), the gradients (k, d, D) of all barycentrics but the first."""
+    edges = list(in_space(corners[:, 1:] - corners[:, :1]).transpose(1, 0, 2))
+    # Completing the edges to a basis of R³ gives the inverse by cross products, on surfaces too.
+    duals = edges
+    if len(edges) > 1:
+        a, b, c = (*edges, np.cross(edges[0], edges[1]))[:3]
+        duals = [np.cross(*pair) for pair in [(b, c), (c, a), (a, b)][: len(edges)]]
+    sizes = np.einsum("ij,ij->i", duals[0], edges[0])
+    return np.stack([dual[:, : corners.shape[2]] for dual in duals], axis=1) / sizes[:, None, None]
+
+
 def longest_edges(corners: Floats) -> Floats:
     squares = np.zeros(len(corners))
     for start, end in combinations(range(corners.shape[1]), 2):

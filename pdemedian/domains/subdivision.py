@@ -96,7 +96,9 @@ def simplices_of(raw: RawMesh, dimension: int, name: str) -> Simplices:
     return Simplices(nodes[order], origin[order], first_listing, int(inner.sum()), notes)
 
 
-def split_cells(kind: str, corners: Floats, labels: Ints, name: str) -> tuple[Ints, Ints]:
+def split_cells(
+    kind: str, corners: Floats, labels: Ints, name: str, margin: float = 1.7
+) -> tuple[Ints, Ints]:
     """Split cells of one `kind` ("quad", "pyramid", "prism" or "hexahedron") into simplices.
 
     `corners` (k, c, d) are their coordinates, and `labels` (k, c) the global numbers of those
@@ -104,10 +106,11 @@ def split_cells(kind: str, corners: Floats, labels: Ints, name: str) -> tuple[In
     order, swap the last two of each four round a quadrilateral. Return the local corners of each
     simplex, and its cell, in the order of the cells. Each cell is split without regard to the
     others, and yet neighbours agree on their common face. A cell that cannot be split is refused
-    with an InputError that begins with `name`.
+    with an InputError that begins with `name`. A quadrilateral is cut from its first corner, unless
+    the other cut makes the smaller triangle `margin` times as large.
     """
     if kind == "quad":
-        return _split_quadrilaterals(corners, labels, name)
+        return _split_quadrilaterals(corners, labels, name, margin)
     # The cone from the lowest label over all faces. It meets those at that corner in the diagonal
     # through it, which is where `split_faces` cuts them, so their own cones are left out.
     triangles = [
@@ -149,7 +152,9 @@ def _proper(pieces: Ints, labels: Ints) -> tuple[Ints, Ints]:
     return pieces[proper], np.nonzero(proper)[0]
 
 
-def _split_quadrilaterals(points: Floats, quads: Ints, name: str) -> tuple[Ints, Ints]:
+def _split_quadrilaterals(
+    points: Floats, quads: Ints, name: str, margin: float
+) -> tuple[Ints, Ints]:
     """The cut stays inside a quadrilateral that is not convex."""
     corners = in_space(points - points[:, :1])
     normals = np.cross(corners[:, 2], corners[:, 3] - corners[:, 1])
@@ -167,5 +172,5 @@ def _split_quadrilaterals(points: Floats, quads: Ints, name: str) -> tuple[Ints,
             + ", ".join(map(position, points[crossed[0]]))
         )
     # A clear margin, so that rounding does not decide between two good cuts.
-    cuts = (smaller[:, 1] > 1.7 * np.maximum(smaller[:, 0], 0)).astype(int)
+    cuts = (smaller[:, 1] > margin * np.maximum(smaller[:, 0], 0)).astype(int)
     return _proper(_HALVES[cuts], quads)

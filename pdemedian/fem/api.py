@@ -24,7 +24,7 @@ from pdemedian.fem.driver.settings import (
     over_file,
 )
 from pdemedian.fem.energy import GradientEnergy
-from pdemedian.fem.preparation import from_source, mesh_and_samples, prepare_inputs
+from pdemedian.fem.preparation import mesh_and_samples, prepare_inputs, problem_inputs
 from pdemedian.fem.result import Result
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.brackets import bracket
@@ -69,6 +69,7 @@ def solve(
     p: Values = math.inf,
     eps: Values | None = None,
     tol: float = DEFAULT_TOL,
+    cost: Any = None,
     element: str | None = None,
     certify: bool = False,
     accuracy: float | None = None,
@@ -91,15 +92,18 @@ def solve(
     The defaults p = ∞ and ε = 0 are its limit, the median itself.
 
     Args:
-        mesh: any DOLFINx mesh of intervals, triangles, quadrilaterals or tetrahedra; or a problem
+        mesh: any DOLFINx mesh, whose cells are split if they are no simplices; or a problem
             from `read_problem`, which brings its samples, weights and options.
         samples: the ν_i, each normalised to mass 1: an `Image`, `Points`, a `Formula`, the name
-            of an image or a table, a DOLFINx Function or UFL expression on `mesh`, or a callable
+            of an image or a table, a DOLFINx Function or UFL expression, or a callable
             from points of shape (3, n) to n densities. Every rank passes the same ones.
         weights: the λ_i, normalised to sum 1; equal by default.
         p: from 2 to ∞, or a schedule of continuation.
         eps: ε ≥ 0, or a schedule; by default 0.1/p.
         tol: the relative Fenchel gap at which each stage stops.
+        cost: the A of a cost |A(x) v| for moving along v at x. A positive number, anything that
+            can be a density, or a symmetric positive definite d × d matrix of numbers, formulas
+            and callables. By default it is 1.
         element: "lagrange" by default. "mixed" gives flows that converge cell by cell, and an upper
             bound of the continuous problem.
         certify: use "mixed", and add a lower bound, so that the true dispersion is bracketed.
@@ -128,9 +132,10 @@ def solve(
         raise InputError(f"start must be a Result of solve, not {type(start).__name__}")
     settings, origin = Settings.among(locals()), {}
     if isinstance(mesh, ProblemSpec):
-        weights, origin = mesh.weights, on_root(MPI.COMM_WORLD, mesh.origin)
-        mesh, samples = from_source(MPI.COMM_WORLD, mesh.mesh, mesh.samples, settings.accuracy)
-    inputs = prepare_inputs(mesh, samples, weights, settings)
+        origin = on_root(MPI.COMM_WORLD, mesh.origin)
+        inputs = problem_inputs(MPI.COMM_WORLD, mesh, settings, cost=cost)
+    else:
+        inputs = prepare_inputs(mesh, samples, weights, settings, cost)
     return Result(Run(inputs, settings, start._solution if start else None).solve(), origin)
 
 
@@ -140,6 +145,7 @@ def distance(
     second: Any,
     *,
     tol: float = DEFAULT_TOL,
+    cost: Any = None,
     element: str | None = None,
     certify: bool = False,
     accuracy: float | None = None,
@@ -154,7 +160,7 @@ def distance(
     `continuous_upper_bound`, with `continuous_gap` and `guaranteed`.
     """
     settings = Settings.among(locals(), method=able_at_limit(method))
-    inputs = prepare_inputs(mesh, [first, second], None, settings)
+    inputs = prepare_inputs(mesh, [first, second], None, settings, cost)
     figures = distance_figures(inputs, settings)
     value = Distance(figures.pop("distance"))
     vars(value).update(figures)

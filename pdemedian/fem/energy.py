@@ -135,7 +135,18 @@ class Energy:
         on_cells = ufl.dx(mesh, degree=1)
         lumped = ufl.dx(mesh, scheme="vertex", degree=1)
 
-        gradients = [ufl.variable(length * ufl.grad(self.u[i])) for i in range(count)]
+        shape = (geometry.ambient_dimension,) * 2
+        to_cones = length * ufl.Identity(shape[0])
+        if geometry.cost is not None:  # on a surface, A⁻¹ must be taken within it
+            to_cones = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0, shape)))
+            edges = (
+                geometry.points[geometry.corners[:, 1:]] - geometry.points[geometry.corners[:, :1]]
+            )
+            dofs = to_cones.function_space.dofmap.list[: geometry.cells.size, 0]
+            to_cones.x.array.reshape(-1, *shape)[dofs] = (
+                geometry.metric.slopes.swapaxes(1, 2) @ edges
+            )
+        gradients = [ufl.variable(to_cones * ufl.grad(self.u[i])) for i in range(count)]
         densities = [(gradient_energy or p_laplace)(gradient, self._p) for gradient in gradients]
         mean = ufl.dot(weights, self.u)
         penalty = ufl.conditional(mean > 0, mean**2, 0) / (2 * self._eps)
@@ -144,7 +155,8 @@ class Energy:
 
         # The Hessian vanishes where no mass moves; the floor changes steps but not the solution.
         trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
-        smoothing = length**2 * ufl.inner(ufl.grad(trial), ufl.grad(test)) * self.floor * volume
+        mapped = (ufl.grad(function) * to_cones.T for function in (trial, test))
+        smoothing = ufl.inner(*mapped) * self.floor * volume
         self.hessian = ufl.derivative(self.gradient, self.u, trial) + smoothing * on_cells
 
         # σ_i = W′(∇u_i)/λ_i, as its mean on each cell.

@@ -8,6 +8,7 @@ from typing import Any
 from mpi4py import MPI
 
 import dolfinx
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pdemedian.domains.distribute import distribute
@@ -19,7 +20,10 @@ from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.refinement import geometry_with_levels, refined_uniformly
 from pdemedian.fem.loads.assembly import assemble_loads
-from pdemedian.samples.files import read_sample
+from pdemedian.fem.loads.costs import apply_cost
+from pdemedian.problems.spec import ProblemSpec
+from pdemedian.samples.files import array_sample, read_sample
+from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import broadcast, on_root, together
@@ -51,8 +55,28 @@ def from_source(
     return mesh_and_samples(comm, lambda: source.first(size, accuracy), read_samples, source.refine)
 
 
+def problem_inputs(
+    comm: MPI.Intracomm,
+    problem: ProblemSpec,
+    settings: Settings,
+    size: float | None = None,
+    cost: Any = None,
+) -> Inputs:
+    """A `cost` replaces the problem's own. Collective."""
+
+    def read(mesh: MeshData, dimension: int) -> list[Any]:
+        return [problem.read_cost(mesh, dimension), *problem.samples(mesh, dimension)]
+
+    mesh, (own, *samples) = from_source(comm, problem.mesh, read, settings.accuracy, size)
+    return prepare_inputs(mesh, samples, problem.weights, settings, own if cost is None else cost)
+
+
 def prepare_inputs(
-    mesh: object, samples: Sequence[Any] | None, weights: ArrayLike | None, settings: Settings
+    mesh: object,
+    samples: Sequence[Any] | None,
+    weights: ArrayLike | None,
+    settings: Settings,
+    cost: Any = None,
 ) -> Inputs:
     """Collective."""
     if isinstance(mesh, MeshData):
@@ -61,19 +85,30 @@ def prepare_inputs(
         raise InputError(
             f"mesh must be a DOLFINx mesh, not {type(mesh).__name__}: see make_mesh and read_mesh"
         )
+    if isinstance(samples, np.ndarray) and samples.ndim > 2:
+        samples = list(samples)
     if not isinstance(samples, list | tuple):
         raise InputError(f"samples must be a list, not {type(samples).__name__}")
     shares = normalised_weights(weights, len(samples))
     with guarded(mesh.comm):
         geometry = geometry_with_levels(mesh, settings.length_scale)
-        samples = [
-            on_root(mesh.comm, partial(_read, sample, geometry))
-            if isinstance(sample, str | os.PathLike)
-            else sample
-            for sample in samples
-        ]
+        samples = [_opened(given, geometry, f"sample {k}") for k, given in enumerate(samples, 1)]
+        if isinstance(cost, str | os.PathLike):
+            cost = on_root(mesh.comm, partial(read_sample, cost, None, read_as="image"))
+        if cost is not None:  # with the user's own unit of length, the cost too is taken as it is
+            cost = apply_cost(geometry, cost, None if settings.length_scale is None else 1.0)
         loads = assemble_loads(geometry, samples, settings.element_type.needs_moments)
-        return Inputs(geometry, loads, shares)
+        return Inputs(geometry, loads, shares, cost)
+
+
+def _opened(sample: Any, geometry: Geometry, name: str) -> Any:
+    if isinstance(sample, str | os.PathLike):
+        sample = on_root(geometry.ranks.comm, partial(_read, sample, geometry))
+    elif isinstance(sample, np.ndarray) and sample.ndim > 1:
+        sample = array_sample(sample, name)
+    if isinstance(sample, GlobePoints) and not geometry.is_surface:
+        raise InputError(f"{sample.name}: longitudes and latitudes need a domain on a sphere")
+    return sample
 
 
 def _read(path: str | os.PathLike[str], geometry: Geometry) -> Any:

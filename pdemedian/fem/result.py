@@ -1,7 +1,6 @@
 """What `solve` returns: DOLFINx Functions in the user's units, and the figures of the run."""
 
 import os
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -71,7 +70,7 @@ class Result:
         flows = iterate.flows.swapaxes(0, 1)
         self.density = self._function(geometry.space, "density", iterate.density / unit**d)
         self.potentials = [
-            self._function(geometry.space, f"potential_{i}", unit * u)
+            self._function(geometry.space, f"potential_{i}", geometry.unit * u)
             for i, u in enumerate(iterate.potentials.T, 1)
         ]
         self.flows = [
@@ -87,7 +86,9 @@ class Result:
             density = solution.iterate.density / unit**d
             self.cell_density = self._function(scalars, "cell_density", density)
         if solution.indicators is not None:
-            self.indicators = self._function(scalars, "indicators", unit * solution.indicators)
+            self.indicators = self._function(
+                scalars, "indicators", geometry.unit * solution.indicators
+            )
 
     @cached_property
     def raviart_thomas_flows(self) -> list[dolfinx.fem.Function] | None:
@@ -183,11 +184,11 @@ def _at_nodes(solution: Solution) -> Iterate:
     """The density and the potentials at the nodes, and the flows' cell means. Collective."""
     element, iterate, weights = solution.element, solution.iterate, solution.inputs.weights
     geometry = element.geometry
+    means = element.metric.mapped(element.mean_flows(iterate.flows), inverse=True)
     if not isinstance(element, Lagrange):
-        means = element.mean_flows(iterate.flows)
-        iterate = replace(Lagrange(geometry).iterate(element.fields(iterate)), flows=means)
+        iterate = Lagrange(geometry).iterate(element.fields(iterate))
     # The paper's normalisation: ∫u_i = 0 for all but the last, which keeps Σλu as it is.
     shifts = geometry.nodes.sum(iterate.potentials, geometry.masses) / geometry.measure
     last = np.flatnonzero(weights > _LIGHTEST_TO_SHIFT)[-1]
     shifts[last] -= weights @ shifts / weights[last]
-    return replace(iterate, potentials=iterate.potentials - shifts)
+    return Iterate(iterate.potentials - shifts, iterate.density, means)

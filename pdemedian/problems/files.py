@@ -18,6 +18,7 @@ from pdemedian.domains.shapes import SHAPE_PARAMETERS, SHAPES
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems import toml_tables as toml
 from pdemedian.problems.cases import case
+from pdemedian.problems.costs import COST_KEYS, cost_reader
 from pdemedian.problems.samples import SAMPLES, Measure
 from pdemedian.problems.spanning import problem_from_samples, spanned_by
 from pdemedian.problems.spec import ProblemSpec
@@ -46,6 +47,7 @@ _TOP = {
         "tables that each start with [[samples]]",
         lambda value: isinstance(value, list) and all(type(item) is dict for item in value),
     ),
+    "cost": Kind("a table that starts with [cost]", lambda value: type(value) is dict),
     "solver": Kind("a table that starts with [solver]", lambda value: type(value) is dict),
 }
 _MESH = {
@@ -90,6 +92,7 @@ _SOLVER = {
     ),
 }
 _HOMES = {
+    **dict.fromkeys(COST_KEYS, "under [cost]"),
     **dict.fromkeys(_SAMPLE, "under [[samples]]"),
     **dict.fromkeys(_MESH, "under [mesh]"),
     **dict.fromkeys(_SOLVER, "under [solver]"),
@@ -115,6 +118,12 @@ def read_problem(path: FilePath) -> ProblemSpec:
     for key in solver.keys() & {"p", "eps", "tol", "length_scale"}:
         solver[key] = np.array(solver[key], dtype=float).tolist()
 
+    cost = None
+    if "cost" in document:
+        with _located(where := f"{path}, [cost]"):
+            if known:
+                raise InputError("a cost would change the case, and its answer would not hold")
+            cost = cost_reader(_checked(document["cost"], COST_KEYS, path, files), where)
     refine = mesh_table.pop("refine", 0)
     has_domain = mesh_table.keys() - ({"size"} if known else {"size", "radius"})
     if known:
@@ -135,7 +144,8 @@ def read_problem(path: FilePath) -> ProblemSpec:
         else:
             raise InputError("a file or a shape is needed, unless all samples are images or points")
         mesh = replace(mesh, refine=refine) if refine else mesh
-    return ProblemSpec(mesh, weights, names, sources, files, solver, document.get("case"), on_mesh)
+    name = document.get("case")
+    return ProblemSpec(mesh, weights, names, sources, files, solver, name, on_mesh, cost)
 
 
 def problem_from_files(

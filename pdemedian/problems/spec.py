@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -34,6 +35,7 @@ class ProblemSpec:
     solver: dict[str, Any] = field(default_factory=dict)  # the keys of [solver] that were given
     case: str | None = None  # the name of the case, if it is one
     needs_mesh: str | None = None  # says which sample lives on the mesh, if one does
+    cost: Callable[[MeshData | None, int], Any] | None = None  # what reads it, for `read_cost`
 
     def samples(self, mesh: MeshData | None, dimension: int) -> list[Measure]:
         """Read the samples, for a domain in R^dimension. Only fields and groups need `mesh`."""
@@ -46,6 +48,10 @@ class ProblemSpec:
                     f"{sample.name}: the image is {axes}D, but the domain lies in {dimension}D"
                 )
         return [self._on_sphere(s, mesh) if isinstance(s, GlobePoints) else s for s in samples]
+
+    def read_cost(self, mesh: MeshData | None, dimension: int) -> Any:
+        """The cost as `solve` takes it, or None. Only a field and groups need `mesh`."""
+        return self.cost and self.cost(mesh, dimension)
 
     def _on_sphere(self, points: GlobePoints, mesh: MeshData | None) -> Points:
         """The domain must be a sphere, or a part of one about the origin."""

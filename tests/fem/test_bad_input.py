@@ -41,6 +41,15 @@ def function_of(mesh, formula):
         ({"max_iterations": 0}, "max_iterations must be"),
         ({"length_scale": -1}, "length_scale must be"),
         ({"gradient_energy": min}, 'needs method="snes"'),
+        ({"element": "raviart"}, "unknown element"),
+        ({"element": "lagrange", "certify": True}, 'need element "mixed"'),
+        ({"element": "mixed", "method": "snes", "p": 4}, "snes needs an element"),
+        ({"certify": "yes"}, "true or false"),
+        ({"accuracy": 0}, "accuracy must be a positive"),
+        ({"accuracy": 2}, "must be below 1"),
+        ({"accuracy": 1e-2, "p": 8}, "closes only at p = inf"),
+        ({"max_nodes": 100}, "give one"),
+        ({"accuracy": 1e-2, "max_nodes": 0.5}, "max_nodes must be"),
         ({"resume": True}, "needs a checkpoint"),
         ({"weights": [1, 1]}, "2 weights were given for 3 samples"),
         ({"weights": [1, -1, 1]}, "sample 2 is -1"),
@@ -68,7 +77,7 @@ def test_bad_settings(options, message):
         (lambda: function_of(square(), lambda x: x[0] - 0.1), "negative values"),
         (lambda: function_of(square(), lambda x: math.nan * x[0]), "not finite"),
         (lambda: ufl.SpatialCoordinate(square())[0] - 0.05, "negative"),
-        (lambda: function_of(mesh_of("square", 0.5), lambda x: x[0]), "another mesh"),
+        (lambda: function_of(mesh_of("cube", 0.5), lambda x: x[0]), "does not fit"),
     ],
 )
 def test_bad_samples(sample, message):
@@ -97,10 +106,8 @@ def test_bad_dolfinx_meshes(points, cells, message):
         pm.solve(mesh, [pm.Formula("1")])
 
 
-def test_hexahedra_no_mesh_and_no_samples():
-    cube = dolfinx.mesh.create_unit_cube(MPI.COMM_WORLD, 2, 2, 2, dolfinx.mesh.CellType.hexahedron)
+def test_no_mesh_and_no_samples():
     for mesh, samples, message in [
-        (cube, bumps(), "use tetrahedra"),
         ("square", bumps(), "must be a DOLFINx mesh"),
         (square(), [], "no samples"),
         (square(), "a.png", "must be a list"),

@@ -46,7 +46,7 @@ class Bracket:
 def flow_costs(mixed: Mixed, samples: list[Moments], flows: Floats) -> Floats:
     """(cells, N): at least what each cell adds to W1 from the median to each sample."""
     geometry, radii = mixed.geometry, mixed.radii
-    offsets, volumes = geometry.offsets(), geometry.volumes
+    offsets, volumes = mixed.metric.offsets(), geometry.volumes
     gram = offsets @ offsets.swapaxes(1, 2)
     poincare = longest_edges(offsets) / _POINCARE[geometry.dimension]
     costs = np.empty(flows.shape[:2])
@@ -66,7 +66,7 @@ def flow_costs(mixed: Mixed, samples: list[Moments], flows: Floats) -> Floats:
         costs[:, i] = np.min(
             [costs[:, i], through_centre, np.sqrt(volumes * square.clip(min=0))], 0
         )
-    return costs
+    return costs if mixed.metric.spread is None else costs * mixed.metric.spread[:, 1:]
 
 
 def bracket(
@@ -82,12 +82,15 @@ def bracket(
     """
     (element, best), (conforming, lowest) = above, below or above
     geometry, ranks, u = element.geometry, element.ranks, lowest.iterate.potentials
-    steepest = ranks.max(conforming.gradient.lengths(u).max(initial=0.0))
+    sizes, spread = conforming.gradient.lengths(u), conforming.metric.spread
+    steepest = ranks.max(sizes.max(initial=0.0))
     potentials = conforming.fields(lowest.iterate).potentials
     at_corners = potentials.of_degree(1, geometry.dimension + 1) / (steepest or 1.0)
     doubts = _doubts(geometry, samples, nodal, weights, at_corners)
     doubt = ranks.sum(doubts.sum())
     lower = 0.0 if isinstance(conforming, Mixed) else lowest.lower_bound
+    if spread is not None and lower > 0:  # the potentials must respect the least cost in each cell
+        lower *= steepest / ranks.max((sizes / spread[:, :1]).max(initial=0.0))
     if not (isinstance(element, Mixed) and math.isfinite(best.upper_bound)):
         return Bracket(max(0.0, lower * (1 - _ROUNDING) - doubt))
 
@@ -99,17 +102,36 @@ def bracket(
     ends = max(0.0, lower * (1 - _ROUNDING) - doubt), upper * (1 + _ROUNDING) + doubt
     if below is None:
         return Bracket(*ends)
-    means = mean_weights(2, geometry.dimension + 1)
-    slopes = conforming.gradient(u).reshape(-1, len(means), len(weights), conforming.gradient.width)
-    flows = element.at_corners(best.iterate.flows)
-    gained = np.einsum("ab,cand,cbnd,n->c", means, flows, slopes, weights, optimize=True)
-    gained += best.iterate.density * (potentials.of_degree(0, len(means)) @ weights)
-    indicators -= geometry.volumes * gained
-    for i, sample in enumerate(samples):
-        on_rest = np.einsum("cab,cab->c", potentials.values[..., i], _less_mean(sample))
-        indicators -= weights[i] * on_rest
+    indicators = (indicators - _gains(samples, weights, above, below)).clip(min=0)
+    if element.metric.spread is not None:
+        # The lower bound may use a cheap part of a cell that the flows above never visit.
+        used = lengths(lowest.iterate.flows).reshape(len(indicators), -1, len(weights)) @ weights
+        missed = geometry.volumes * used.mean(axis=1) * (1 / element.metric.spread[:, 0] - 1)
+        if (total := ranks.sum(missed.sum())) > 0 and upper > lower:
+            share = min(0.5, total / (upper - lower))
+            indicators = (1 - share) * indicators + share * (upper - lower) / total * missed
     widened = (lower - ends[0] + ends[1] - upper) / doubt * doubts if doubt else 0.0
-    return Bracket(*ends, indicators.clip(min=0) + widened)
+    return Bracket(*ends, indicators + widened)
+
+
+def _gains(samples: list[Moments], weights: Floats, above: Side, below: Side) -> Floats:
+    """The lower bound by cells, Σ λ_i (∫σ_i·∇u_i + ∫u_i (ν_i − its mean) + ∫u_i ν)."""
+    (mixed, best), (quadratic, lowest) = above, below
+    assert isinstance(mixed, Mixed)
+    means, potentials = (
+        mean_weights(2, mixed.dimension + 1),
+        quadratic.fields(lowest.iterate).potentials,
+    )
+    flows = mixed.at_corners(best.iterate.flows)
+    slopes = quadratic.gradient(lowest.iterate.potentials).reshape(flows.shape)
+    gains = np.einsum("ab,cand,cbnd,n->c", means, flows, slopes, weights, optimize=True)
+    if mixed.metric.spread is not None:
+        gains *= mixed.metric.spread[:, 0]
+    gains += best.iterate.density * (potentials.of_degree(0, len(means)) @ weights)
+    gains *= mixed.geometry.volumes
+    for i, sample in enumerate(samples):
+        gains += weights[i] * np.einsum("cab,cab->c", potentials.values[..., i], _less_mean(sample))
+    return gains
 
 
 def _is_same(first: object, second: object) -> bool:

@@ -53,7 +53,7 @@ class Checkpoints:
         self._path, self._inputs, self._settings = path, inputs, settings
         geometry, self._active = inputs.geometry, inputs.weights > 0
         self._identity = {
-            "mesh": [geometry.nodes.total, geometry.cells.total, *geometry.slopes.shape[1:]],
+            "mesh": [geometry.nodes.total, geometry.cells.total, *geometry.metric.slopes.shape[1:]],
             "weights": inputs.weights[self._active].tolist(),
             "length_scale": geometry.length_scale,
             "schedule": [[stage.p, stage.eps] for stage in settings.schedule],
@@ -127,18 +127,27 @@ class Checkpoints:
             self._require(same, f"{name.replace('_', ' ')}: {there} there, {plain(mine)} here")
         saved = self._read(header, {"nodes": geometry.nodes, "cells": geometry.cells})
         off = {
-            name: np.abs(saved[rows][name] - values) if name in saved[rows] else np.ones(1)
+            name: np.abs(saved[rows][name] - values)
             for rows, named in self._problem_arrays().items()
             for name, values in named.items()
+            if name != "cost"
         }
         moved = max(off["points"].max(initial=0) / geometry.extent, off["corners"].max(initial=0))
         self._require(geometry.ranks.max(moved) <= _SAME, "mesh")
         self._require(geometry.nodes.sum(off["loads"]).max() <= _SAME, "samples")
+        theirs, mine = (
+            np.ones(1) if x is None else x for x in (saved["cells"].get("cost"), geometry.cost)
+        )
+        same = theirs.shape == mine.shape and np.allclose(
+            theirs, mine, _SAME, _SAME * geometry.cost_scale
+        )
+        self._require(geometry.ranks.min(same), "cost")
 
     def _problem_arrays(self) -> dict[str, dict[str, Floats]]:
         geometry, loads = self._inputs.geometry, self._inputs.loads.nodal[:, self._active]
         corners = np.sort(geometry.nodes.labels[geometry.corners], axis=1).astype(float)
-        return {"nodes": {"points": geometry.points, "loads": loads}, "cells": {"corners": corners}}
+        on_cells = {"corners": corners} | ({} if geometry.cost is None else {"cost": geometry.cost})
+        return {"nodes": {"points": geometry.points, "loads": loads}, "cells": on_cells}
 
     def _layouts(self, place: Place) -> dict[str, Layout]:
         layouts = {"nodes": self._inputs.geometry.nodes, "cells": self._inputs.geometry.cells}

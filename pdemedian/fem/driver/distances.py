@@ -32,11 +32,11 @@ def distance_figures(inputs: Inputs, settings: Settings) -> Record:
         iterate = Iterate(np.outer(moved.potential, [-1, 1]), element.masses, moved.flow)
         half = Certificate(iterate, math.inf, -math.inf, moved.lower_bound / 2, math.inf, math.inf)
         lower = 2 * inputs.bracket((element, half), None).lower
-    ends = geometry.length_scale * np.array([moved.lower_bound, moved.upper_bound, lower, math.inf])
+    ends = geometry.unit * np.array([moved.lower_bound, moved.upper_bound, lower, math.inf])
     return {
         "distance": ends[1],
         **dict(zip(_BOUNDS, ends.tolist(), strict=True)),
         "continuous_gap": relative_gap(*ends[2:]),
-        "guaranteed": inputs.loads.exact,
+        "guaranteed": inputs.exact,
         "converged": moved.converged,
     }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -11,6 +12,7 @@ from pdemedian.fem.elements.element import Element
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.refinement import finer
 from pdemedian.fem.loads.assembly import Loads
+from pdemedian.fem.loads.costs import apply_cost, coarsen_cost
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
@@ -20,6 +22,12 @@ class Inputs:
     geometry: Geometry
     loads: Loads
     weights: Floats
+    cost: Any = None  # as `apply_cost` takes it on a finer mesh
+
+    @property
+    def exact(self) -> bool:
+        """Whether the continuous bracket rests on no estimate."""
+        return self.loads.exact and self.geometry.metric.spread is None
 
     def loads_on(self, element: Element) -> Floats:
         """(unknowns, N). Collective."""
@@ -42,11 +50,15 @@ class Inputs:
     def on(self, mesh: dolfinx.mesh.Mesh) -> "Inputs":
         """On a mesh that `refine` made from this one. Collective."""
         geometry = finer(self.geometry, mesh)
-        return Inputs(geometry, self.loads.on_finer(geometry), self.weights)
+        cost = (
+            None if self.cost is None else apply_cost(geometry, self.cost, self.geometry.cost_scale)
+        )
+        return Inputs(geometry, self.loads.on_finer(geometry), self.weights, cost)
 
     def coarser(self) -> "Inputs":
         """On the mesh that this one was refined from. Collective."""
         coarse = self.geometry.from_coarser.coarse
+        coarsen_cost(self.geometry)
         return Inputs(coarse, self.loads.on_coarser(self.geometry), self.weights)
 
     def fingerprint(self) -> list[float]:
@@ -54,6 +66,10 @@ class Inputs:
         geometry, nodes = self.geometry, self.geometry.nodes
         waves = [nodes.sum(self.loads.nodal, np.cos(k * self.phases())) for k in (0.01, 1)]
         sizes = [nodes.total, geometry.cells.total, np.log(geometry.length_scale), geometry.measure]
+        if geometry.cost is not None:
+            wave = geometry.volumes * np.cos(self.phases()[geometry.corners].mean(axis=1) / 100)
+            costs = np.tensordot(wave, geometry.cost / geometry.cost_scale, 1)
+            waves += [np.append(geometry.ranks.sum(costs), np.log(geometry.cost_scale))]
         return np.concatenate([sizes, self.weights, *waves]).tolist()
 
     def phases(self) -> Floats:

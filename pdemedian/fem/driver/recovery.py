@@ -45,7 +45,7 @@ class Solution:
 def stage_record(method: Method, attempt: Attempt) -> Record:
     """A stage's figures: lengths in the user's units, energies scaled. Collective."""
     problem, element, best = method.problem, method.problem.element, attempt.best
-    potentials, unit = best.iterate.potentials, element.geometry.length_scale
+    potentials, unit = best.iterate.potentials, element.geometry.unit
     distances = element.gradient.integrate(lengths(element.mean_flows(best.iterate.flows)))
     residual = best.error
     if method.choice.gradient_energy is None:
@@ -73,7 +73,7 @@ def stage_record(method: Method, attempt: Attempt) -> Record:
 
 
 def bracket_record(level: Level) -> Record:
-    unit, bracket = level.inputs.geometry.length_scale, level.bracket
+    unit, bracket = level.inputs.geometry.unit, level.bracket
     return {
         "continuous_lower_bound": unit * bracket.lower,
         "continuous_upper_bound": unit * bracket.upper,
@@ -114,8 +114,8 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
         "method": level.choice.method,
         "linear_solver": level.choice.linear_solver,
         "why_this_method": level.choice.reason,
-        "distances": inputs.geometry.length_scale * distances,
-        "distance_lower_bounds": inputs.geometry.length_scale * at_least,
+        "distances": inputs.geometry.unit * distances,
+        "distance_lower_bounds": inputs.geometry.unit * at_least,
         **description(inputs, settings),
         "stages": level.stages,
         "petsc_options": {name: str(value) for name, value in level.choice.options.items()},
@@ -129,6 +129,8 @@ def description(inputs: Inputs, settings: Settings) -> Record:
     """What a summary says of the problem. Collective."""
     geometry, loads = inputs.geometry, inputs.loads
     notes = [*geometry.notes, *loads.notes]
+    if geometry.metric.spread is not None:
+        notes.append("the cost varies inside cells: each is solved with its mean")
     if geometry.is_surface:
         kind = "surface" if geometry.dimension == 2 else "curve"
         notes.append(f"the domain is a {kind}: distances are shortest paths along it")
@@ -142,12 +144,13 @@ def description(inputs: Inputs, settings: Settings) -> Record:
         "weights": inputs.weights,
         "names": loads.names,
         "mass_outside": [m.outside * (m.outside > 1e-12) for m in loads.moments],
-        "guaranteed": loads.exact,
+        "guaranteed": inputs.exact,
         "nodes": geometry.nodes.total,
         "cells": geometry.cells.total,
         "dimension": geometry.dimension,
         "convex": geometry.convex,
         "length_scale": geometry.length_scale,
+        "cost_scale": None if geometry.cost is None else geometry.cost_scale,
         "ranks": geometry.ranks.comm.size,
         "notes": notes,
     }

@@ -21,7 +21,7 @@ def start_from(start: Solution, place: Place) -> Place:
         raise InputError("start must be a result on this mesh, or on one that it was refined from")
     near, active = start.iterate, weights > 0
     near = Iterate(near.potentials[:, active], near.density, near.flows[:, active])
-    iterate = element.iterate(transfer.fields(start.element.fields(near)))
+    iterate = element.iterate(transfer.fields(start.element.fields(near), element.geometry.unit))
     solves = Stage(float(start.summary["p"]), start.summary["eps"])
     place.states[element.name] = State(iterate, solves=solves), Work()
     return place
@@ -32,7 +32,9 @@ def carry(level: Level, place: Place) -> Place:
     transfer, last = place.inputs.geometry.from_coarser, level.stages[-1]
     for element, side in zip(place.elements, (level.above, level.below), strict=False):
         assert side is not None
-        iterate = element.iterate(transfer.fields(side[0].fields(side[1].iterate)))
+        iterate = element.iterate(
+            transfer.fields(side[0].fields(side[1].iterate), element.geometry.unit)
+        )
         place.states[element.name] = (
             State(iterate, solves=Stage(float(last["p"]), last["eps"])),
             Work(),

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdemedian.fem.elements.levels import prolongations
 from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.metric import Metric
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights
 from pdemedian.fem.linalg.gradient import Gradient
 from pdemedian.fem.linalg.layout import Layout
@@ -37,6 +38,7 @@ class Element(ABC):
     so are its methods. It keeps m as `masses`.
 
     Args:
+        metric: the cost. G holds its inverse, so z is A σ.
         gradient: G, with its weights w and the layout of the unknowns.
         cones, sites: the layouts of z and of ν.
         coefficients: (cells, d + 1, …) with `degree` axes of corners: the sites of each cell.
@@ -50,6 +52,7 @@ class Element(ABC):
     def __init__(
         self,
         geometry: Geometry,
+        metric: Metric,
         gradient: Gradient,
         cones: Layout,
         sites: Layout,
@@ -60,7 +63,9 @@ class Element(ABC):
         self.ranks, self.dimension, self.measure = sites.ranks, geometry.dimension, geometry.measure
         self._means = mean_weights(self.degree, self.dimension + 1)
         self.masses = sites.scatter(coefficients, np.multiply.outer(geometry.volumes, self._means))
-        self.reach = 10 * geometry.extent / geometry.length_scale  # beyond any usual path
+        dearest = 1.0 if metric.factors is None else self.ranks.max(metric.factors.max(initial=0.0))
+        self.metric = metric
+        self.reach = 10 * dearest * geometry.extent / geometry.length_scale  # beyond any usual path
 
     @abstractmethod
     def fields(self, iterate: Iterate) -> Fields:
@@ -79,7 +84,7 @@ class Element(ABC):
         return prolongations(self.geometry, self.unknowns, self.from_nodes())
 
     def mean_flows(self, z: Floats) -> Floats:
-        """The part of z that is σ."""
+        """The part of z that is A σ."""
         return z
 
     def levelled(self, potentials: Floats) -> Floats:

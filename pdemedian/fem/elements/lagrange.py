@@ -3,6 +3,7 @@
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise
+from pdemedian.fem.linalg.gradient import Gradient
 
 
 class Lagrange(Element):
@@ -13,17 +14,17 @@ class Lagrange(Element):
     has_form = True
 
     def __init__(self, geometry: Geometry) -> None:
-        super().__init__(
-            geometry, geometry.gradient, geometry.cells, geometry.nodes, geometry.corners
-        )
+        metric, nodes, corners = geometry.metric, geometry.nodes, geometry.corners
+        gradient = Gradient(nodes, corners, metric.slopes, geometry.volumes)
+        super().__init__(geometry, metric, gradient, geometry.cells, nodes, corners)
 
     def fields(self, iterate: Iterate) -> Fields:
         return Fields(
             Piecewise(iterate.potentials[self.coefficients], 1),
             Piecewise(iterate.density[self.coefficients], 1),
-            Piecewise(iterate.flows, 0),
+            Piecewise(self.metric.mapped(iterate.flows, inverse=True), 0),
         )
 
     def iterate(self, fields: Fields) -> Iterate:
-        flows = fields.flows.of_degree(0, self.dimension + 1).copy()
+        flows = self.metric.mapped(fields.flows.of_degree(0, self.dimension + 1)).copy()
         return Iterate(self.averaged(fields.potentials), self.averaged(fields.density), flows)

@@ -26,27 +26,27 @@ class Mixed(Element):
     degree = 0
 
     def __init__(self, geometry: Geometry) -> None:
-        d, cells = geometry.dimension, geometry.cells
+        d, cells, metric = geometry.dimension, geometry.cells, geometry.metric
         self._facets, facets = entities(geometry, d - 1)  # each lies opposite the same corner
         if geometry.from_coarser is None:
             _check_paths(geometry, self._facets, facets)
-        self.radii = np.sqrt((geometry.offsets() ** 2).sum(axis=(1, 2)) / ((d + 1) * (d + 2)))
+        self.radii = np.sqrt((metric.offsets() ** 2).sum(axis=(1, 2)) / ((d + 1) * (d + 2)))
         slopes = np.empty((cells.size, d + 1, geometry.ambient_dimension + 1))
-        slopes[:, :, :-1] = -d * geometry.hat_slopes()
+        slopes[:, :, :-1] = -d * metric.hat_slopes()
         slopes[:, :, -1] = d / ((d + 1) * self.radii[:, None])
 
         labels = np.concatenate([2 * cells.labels, 2 * facets.labels + 1])
         unknowns, own = Layout(geometry.ranks, labels, facets.index_map), np.arange(cells.size)
         stencil = np.column_stack([own, cells.size + self._facets])
         gradient = Gradient(unknowns, stencil, slopes, geometry.volumes)
-        super().__init__(geometry, gradient, cells, cells, own)
+        super().__init__(geometry, metric, gradient, cells, cells, own)
 
     def fields(self, iterate: Iterate) -> Fields:
         v = iterate.potentials[self.cones.size + self._facets]
         return Fields(
             Piecewise(v.sum(axis=1, keepdims=True) - self.dimension * v, 1),
             Piecewise(iterate.density, 0),
-            Piecewise(self.at_corners(iterate.flows), 1),
+            Piecewise(self.metric.mapped(self.at_corners(iterate.flows), inverse=True), 1),
         )
 
     def iterate(self, fields: Fields) -> Iterate:
@@ -58,16 +58,16 @@ class Mixed(Element):
         u /= self.unknowns.scatter(rows, np.ones(rows.shape)).clip(min=1)[:, None]
         u[:cells] = u[rows].mean(axis=1)
 
-        flows = fields.flows.of_degree(1, d + 1)
-        divergences = np.einsum("cand,cad->cn", flows, self.geometry.hat_slopes())
+        flows = self.metric.mapped(fields.flows.of_degree(1, d + 1))
+        divergences = np.einsum("cand,cad->cn", flows, self.metric.hat_slopes())
         last = divergences * self.radii[:, None] / d
         z = np.concatenate([flows.mean(axis=1), last[:, :, None]], axis=2)
         return Iterate(u, self.averaged(fields.density), z)
 
     def at_corners(self, z: Floats) -> Floats:
-        """σ at the corners of each cell: (cells, d + 1, N, D)."""
+        """A σ at the corners of each cell: (cells, d + 1, N, D)."""
         spreading = z[:, None, :, -1:] / self.radii[:, None, None, None]
-        return z[:, None, :, :-1] + spreading * self.geometry.offsets()[:, :, None]
+        return z[:, None, :, :-1] + spreading * self.metric.offsets()[:, :, None]
 
     def mean_flows(self, z: Floats) -> Floats:
         return z[..., :-1]

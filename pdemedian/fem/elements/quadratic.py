@@ -32,26 +32,26 @@ class Quadratic(Element):
         labels = entity_labels(geometry, dofs, dofmap.index_map)
         unknowns, coefficients = Layout(geometry.ranks, labels, dofmap.index_map), dofs[:, table]
 
-        slopes, weights = (
-            np.repeat(x, corners, axis=0) for x in (geometry.slopes, geometry.volumes)
-        )
+        metric = geometry.metric.cheapest()  # so that the bound holds for the true cost
+        slopes, weights = (np.repeat(x, corners, axis=0) for x in (metric.slopes, geometry.volumes))
         gradient = Gradient(
             unknowns, coefficients.reshape(-1, corners), 2 * slopes, weights / corners
         )
         cones = Layout(
             geometry.ranks, (corners * cells.labels[:, None] + np.arange(corners)).ravel()
         )
-        super().__init__(geometry, gradient, cones, unknowns, coefficients)
+        super().__init__(geometry, metric, gradient, cones, unknowns, coefficients)
 
     def fields(self, iterate: Iterate) -> Fields:
+        flows = iterate.flows.reshape(-1, self.dimension + 1, *iterate.flows.shape[1:])
         return Fields(
             Piecewise(iterate.potentials[self.coefficients], 2),
             Piecewise(iterate.density[self.coefficients], 2),
-            Piecewise(iterate.flows.reshape(-1, self.dimension + 1, *iterate.flows.shape[1:]), 1),
+            Piecewise(self.metric.mapped(flows, inverse=True), 1),
         )
 
     def iterate(self, fields: Fields) -> Iterate:
-        flows = fields.flows.of_degree(1, self.dimension + 1)
+        flows = self.metric.mapped(fields.flows.of_degree(1, self.dimension + 1))
         return Iterate(
             self.averaged(fields.potentials),
             self.averaged(fields.density),

@@ -8,6 +8,7 @@ from pdemedian.domains.simplices import longest_edges
 from pdemedian.fem.geometry.cells import Geometry, barycentric
 from pdemedian.fem.geometry.entities import entities
 from pdemedian.fem.geometry.location import clamped
+from pdemedian.fem.geometry.metric import Metric
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.support.arrays import Floats, Ints
 
@@ -50,7 +51,8 @@ def _facets_near(geometry: Geometry, points: Floats) -> tuple[Floats, Ints, Floa
         geometry.corners[cell], (opposite[:, None] + np.arange(1, d + 1)) % (d + 1), axis=1
     )
     simplices = geometry.points[geometry.corners[cell]]
-    normals = -geometry.hat_slopes()[cell, opposite]
+    hats = Metric(geometry.points, geometry.corners[cell], 1.0).hat_slopes()
+    normals = -hats[np.arange(len(cell)), opposite]
     apart = KDTree(points).query(geometry.points[nodes].mean(axis=1))[0]
     near = apart <= 4 * longest_edges(simplices)
     mine = geometry.points[nodes], geometry.nodes.labels[nodes], normals / lengths(normals)[:, None]

@@ -7,8 +7,9 @@ import dolfinx
 import numpy as np
 
 from pdemedian.domains.distribute import cell_labels, reader_notes, straight_simplices
-from pdemedian.domains.simplices import in_space, measures
+from pdemedian.domains.simplices import measures, slopes_of
 from pdemedian.fem.geometry.checks import check_cells, check_connected, is_convex
+from pdemedian.fem.geometry.metric import Metric
 from pdemedian.fem.linalg.gradient import Gradient
 from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Floats, Ints
@@ -24,7 +25,8 @@ class Geometry:
     Attributes:
         nodes, cells: the layouts of the nodes, and of the cells that this rank owns.
         corners: (cells, d + 1), the nodes of each cell.
-        slopes: (cells, d, D), the gradients of a cell's barycentric coordinates but the first.
+        cost, cost_scale: the mean cost on each cell in the user's units, or None; and its unit.
+        metric: the cells as that cost shapes them.
         masses: (nodes,), the integral of each node's hat function.
         axes: the number of coordinates, less any last ones that are constant.
         from_coarser: the `Transfer` from the `coarser` geometry that this one refines, if any.
@@ -35,6 +37,8 @@ class Geometry:
         mesh: dolfinx.mesh.Mesh,
         length_scale: float | None = None,
         coarser: "Geometry | None" = None,
+        *,
+        is_domain: bool = True,  # a mesh that only carries a sample may be in pieces
     ) -> None:
         self.from_coarser: Any = None
         self.given_mesh, self.has_own_order = mesh, mesh in reader_notes
@@ -61,13 +65,15 @@ class Geometry:
         with together(ranks.comm), np.errstate(all="ignore"):
             volumes = measures(corners)
             check_cells(corners, volumes)
-        if coarser is None:
-            check_connected(self.nodes, self.corners)
-        else:
+        if coarser is not None:
             self.convex = coarser.convex
+        elif is_domain:
+            check_connected(self.nodes, self.corners)
         self.length_scale: float = length_scale or ranks.sum(volumes.sum()) ** (1 / self.dimension)
         self.volumes = volumes / self.length_scale**self.dimension
-        self.slopes = slopes_of(corners) * self.length_scale
+        del corners
+        self.cost: Floats | None = None
+        self.cost_scale, self.metric = 1.0, Metric(self.points, self.corners, self.length_scale)
         self.measure: float = ranks.sum(self.volumes.sum())
         self.masses = self.nodes.scatter(
             self.corners, np.repeat(self.volumes / (self.dimension + 1), self.dimension + 1)
@@ -77,10 +83,15 @@ class Geometry:
         self.axes = 1 + int(np.flatnonzero(sides > 1e-14 * self.extent)[-1])
         self.is_surface = self.dimension < self.axes
 
-    @cached_property
-    def gradient(self) -> Gradient:
-        """Of the continuous, piecewise linear functions."""
-        return Gradient(self.nodes, self.corners, self.slopes, self.volumes)
+    @property
+    def unit(self) -> float:
+        """Of distances and potentials."""
+        return self.length_scale * self.cost_scale
+
+    def set_cost(self, cost: Floats, spread: Floats | None, scale: float) -> None:
+        """Before any element is built on it."""
+        self.cost, self.cost_scale = cost, scale
+        self.metric = Metric(self.points, self.corners, self.length_scale, cost / scale, spread)
 
     @cached_property
     def convex(self) -> bool:
@@ -89,36 +100,17 @@ class Geometry:
             return False
         # ∫∇φ_k is the boundary's normal near node k, and vanishes at the inner nodes.
         axes = np.tile(np.eye(self.ambient_dimension), (self.cells.size, 1, 1))
-        normals = np.linalg.norm(self.gradient.adjoint(axes), axis=1)
+        plain = Metric(self.points, self.corners, self.length_scale).slopes
+        gradient = Gradient(self.nodes, self.corners, plain, self.volumes)
+        normals = np.linalg.norm(gradient.adjoint(axes), axis=1)
         on_boundary = (normals > 1e-6 * self.masses ** (1 - 1 / self.dimension))[: self.nodes.owned]
         boundary = (self.points[: self.nodes.owned][on_boundary] - self.lower) / self.length_scale
         return is_convex(self.ranks.comm, boundary[:, : self.axes], self.measure)
-
-    def offsets(self) -> Floats:
-        """(cells, d + 1, D), from each cell's centre to its corners."""
-        edges = self.points[self.corners] - self.points[self.corners[:, :1]]
-        return (edges - edges.mean(axis=1, keepdims=True)) / self.length_scale
-
-    def hat_slopes(self) -> Floats:
-        """(cells, d + 1, D): `slopes`, and those of the first corner."""
-        return np.concatenate([-self.slopes.sum(axis=1, keepdims=True), self.slopes], axis=1)
 
     def from_pieces(self, rows: Floats) -> Floats:
         """Take a row for each of `pieces` to the rank that owns that cell. Collective."""
         assert self.pieces is not None
         return self.cells.order.from_block(self.pieces.order.to_block(rows))
-
-
-def slopes_of(corners: Floats) -> Floats:
-    """For simplices (k, d + 1, D), the gradients (k, d, D) of all barycentrics but the first."""
-    edges = list(in_space(corners[:, 1:] - corners[:, :1]).transpose(1, 0, 2))
-    # Completing the edges to a basis of R³ gives the inverse by cross products, on surfaces too.
-    duals = edges
-    if len(edges) > 1:
-        a, b, c = (*edges, np.cross(edges[0], edges[1]))[:3]
-        duals = [np.cross(*pair) for pair in [(b, c), (c, a), (a, b)][: len(edges)]]
-    sizes = np.einsum("ij,ij->i", duals[0], edges[0])
-    return np.stack([dual[:, : corners.shape[2]] for dual in duals], axis=1) / sizes[:, None, None]
 
 
 def barycentric(corners: Floats, points: Floats) -> Floats:

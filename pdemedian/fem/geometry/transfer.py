@@ -30,8 +30,8 @@ class Transfer:
 
     def collect(self, moments: Floats) -> Floats:
         """The moments of one sample on the coarse cells, from those on the fine ones."""
-        shapes = self.shapes()
-        for _ in range(degree := moments.ndim - 1):
+        shapes = self.shapes() if (degree := moments.ndim - 1) else np.empty(0)
+        for _ in range(degree):
             moments = np.einsum("cab,ca...->cb...", shapes, moments).swapaxes(1, degree)
         totals = np.zeros((self.coarse.cells.size, *moments.shape[1:]))
         add_rows(totals, self._parents, self._route.send(moments))
@@ -41,12 +41,12 @@ class Transfer:
         """Given a row for each coarse cell, that of each fine cell's parent."""
         return self._route.reply(rows[self._parents])
 
-    def fields(self, fields: Fields) -> Fields:
-        """The same functions on the fine mesh, and in its unit of length."""
+    def fields(self, fields: Fields, unit: float) -> Fields:
+        """The same functions on the fine mesh, whose `unit` is given."""
         ratio, d = self._length_scale / self.coarse.length_scale, self.coarse.dimension
         shapes = self.shapes()
         return Fields(
-            self.restricted(fields.potentials, shapes, 1 / ratio),
+            self.restricted(fields.potentials, shapes, self.coarse.unit / unit),
             self.restricted(fields.density, shapes, ratio**d),
             self.restricted(fields.flows, shapes, ratio ** (d - 1)),
         )
@@ -61,7 +61,7 @@ class Transfer:
 
 def find_transfer(coarse: Geometry, fine: Geometry) -> Transfer | None:
     """None unless `fine` is `coarse`, or was refined from it by any means. Collective."""
-    if coarse.slopes.shape[1:] != fine.slopes.shape[1:]:
+    if coarse.metric.slopes.shape[1:] != fine.metric.slopes.shape[1:]:
         return None
     places = locate(coarse, fine.points[fine.corners].mean(axis=1))
     if fine.ranks.max(not places.found.all()):

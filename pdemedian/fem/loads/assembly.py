@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import ufl
 
+from pdemedian.domains.simplices import in_space
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.loads.atoms import Atoms, atom_moments, point_moments, simplex_moments
+from pdemedian.fem.loads.atoms import Atoms, atom_moments, point_moments
 from pdemedian.fem.loads.densities import density_moments
 from pdemedian.fem.loads.functions import (
     Polynomials,
-    field_polynomials,
+    as_polynomials,
     function_moments,
+    is_on,
     polynomial_moments,
 )
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.fem.loads.pixels import pixel_moments
+from pdemedian.fem.loads.simplices import OnSimplices, simplex_moments
 from pdemedian.samples.formulas import Formula
 from pdemedian.samples.kinds import Image, MeshValues, Points, Simplices
 from pdemedian.support.arrays import Floats
@@ -104,6 +107,17 @@ def sample_moments(geometry: Geometry, sample: Any, name: str, degree: int) -> M
     return replace(moments, on_finer=sample) if moments.on_finer is None else moments
 
 
+def _from_other_mesh(geometry: Geometry, sample: Polynomials, name: str) -> OnSimplices:
+    home = sample.geometry
+    if home.axes > geometry.ambient_dimension or home.dimension > geometry.dimension:
+        raise InputError(
+            f"{name}: this Function is on a {home.dimension}D mesh in {home.axes}D, "
+            f"which does not fit into a {geometry.dimension}D domain in {geometry.axes}D"
+        )
+    corners = in_space(home.points)[:, : geometry.ambient_dimension][home.corners]
+    return OnSimplices(corners, sample.values, sample.degree, sample.exact)
+
+
 def _name(sample: Any, index: int) -> str:
     name = getattr(sample, "name", None)
     defaults = ("f", "image", "points", "formula", "field")
@@ -114,17 +128,22 @@ def _moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments
     if isinstance(sample, Image):
         return pixel_moments(geometry, sample, degree)
     if isinstance(sample, Simplices) and (degree == 2 or geometry.from_coarser is not None):
-        return simplex_moments(geometry, sample, degree)
+        mine = np.array_split(sample.corners, geometry.ranks.comm.size)[geometry.ranks.comm.rank]
+        sample = OnSimplices(mine, np.ones((len(mine), 1)), 0)
     if isinstance(sample, Points):
         return point_moments(geometry, sample, degree)
     if isinstance(sample, Atoms):
         return atom_moments(geometry, sample, degree)
-    if isinstance(sample, MeshValues):
-        sample = field_polynomials(geometry, sample)
+    if isinstance(sample, ufl.core.expr.Expr) and degree == 1 and is_on(geometry, sample):
+        return function_moments(geometry, sample, name)
+    if isinstance(sample, MeshValues | ufl.core.expr.Expr):
+        sample = as_polynomials(geometry, sample, name)
     if isinstance(sample, Polynomials):
-        return polynomial_moments(geometry, sample, degree)
-    if isinstance(sample, ufl.core.expr.Expr):
-        return function_moments(geometry, sample, name, degree)
+        if sample.is_below(geometry):
+            return polynomial_moments(geometry, sample, degree)
+        sample = _from_other_mesh(geometry, sample, name)
+    if isinstance(sample, OnSimplices):
+        return simplex_moments(geometry, sample, degree)
     if isinstance(sample, Formula) and sample.dimension > geometry.ambient_dimension:
         raise InputError(
             f"{name}: the formula uses {'xyz'[sample.dimension - 1]}, "
@@ -133,6 +152,6 @@ def _moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments
     if callable(sample):
         return density_moments(geometry, sample, name, degree)
     raise InputError(
-        f"{name}: a sample is a file name, an Image, Points, a Formula, a callable "
+        f"{name}: a sample is a file name, an array, an Image, Points, a Formula, a callable "
         f"or a DOLFINx Function, not {type(sample).__name__}"
     )

@@ -4,22 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdemedian.domains.simplices import halved, longest_edges, measures, position
+from pdemedian.domains.simplices import position
 from pdemedian.fem.geometry.boundary import moved_inside
-from pdemedian.fem.geometry.cells import Geometry, barycentric
+from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.location import Places, locate
 from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.fem.loads.densities import rule
 from pdemedian.fem.loads.moments import Moments
-from pdemedian.samples.kinds import Points, Simplices
+from pdemedian.samples.kinds import Points
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 from pdemedian.support.ranks import Route
 
 _SURFACE_REACH = 0.25  # of a cell's size: points of a curved surface lie off its flat triangles
 _REFINED_REACH = 1e-6
-_FINEST_PIECE = 1 / 16  # of its cell; what still sticks out is moved in, which widens the bracket
 _NOTABLE_MOVE = 1e-9  # of the domain's size
 
 
@@ -77,35 +75,6 @@ def atom_moments(
     add_rows(totals, cells, shares[:, :, None] * hats[:, None] if degree == 2 else shares)
     placed = np.einsum("pk,pkd->pd", hats, geometry.points[geometry.corners[cells]])
     return Moments(totals, None, on_finer=Atoms(placed, masses))
-
-
-def simplex_moments(geometry: Geometry, sample: Simplices, degree: int) -> Moments:
-    """A measure that is uniform on simplices of a lower dimension. Collective.
-
-    They are halved until each lies in one cell, where a quadrature is exact.
-    """
-    ranks, k = geometry.ranks, sample.corners.shape[1] - 1
-    pieces = np.array_split(sample.corners, ranks.comm.size)[ranks.comm.rank]
-    (points, weights), whole = rule(k, 2), measures(sample.corners).sum()
-    totals, slack = np.zeros((geometry.cells.size, *[geometry.dimension + 1] * degree)), 0.0
-    while ranks.max(len(pieces)):
-        at = locate(geometry, pieces.mean(axis=1), _SURFACE_REACH)
-        if ranks.max(not at.found.all()):
-            raise InputError(f"{sample.name}: a part of this group is outside the mesh")
-        route = Route(ranks.comm, at.ranks)
-        pieces, cells = route.send(pieces), route.send(at.cells)
-        corners, masses = geometry.points[geometry.corners[cells]], measures(pieces)
-        hats = barycentric(corners, pieces).clip(min=0)
-        hats /= hats.sum(axis=2, keepdims=True)
-        moves = lengths(hats @ corners - pieces).max(axis=1)
-        again = moves > _NOTABLE_MOVE * geometry.extent
-        again &= longest_edges(pieces) > _FINEST_PIECE * longest_edges(corners)
-        inside, weight = points @ hats[~again], masses[~again, None] * weights
-        shares = np.einsum("pq,pqa,pqb->pab", weight, inside, inside)
-        add_rows(totals, cells[~again], shares if degree == 2 else shares.sum(axis=2))
-        slack += masses[~again] @ moves[~again]
-        pieces = halved(pieces[again])
-    return Moments(totals, None, slack=ranks.sum(slack) / whole / geometry.length_scale)
 
 
 def _in_mesh_axes(geometry: Geometry, sample: Points) -> Floats:

@@ -43,7 +43,7 @@ def density_moments(geometry: Geometry, density: Density, name: str, degree: int
         with together(ranks.comm):
             for batch in batches(cells.size):
                 corners = shapes[batch] @ geometry.points[geometry.corners[cells[batch]]]
-                found = _evaluate(density, points @ corners, name) * volumes[batch, None]
+                found = _checked(density, points @ corners, name) * volumes[batch, None]
                 values[batch], errors[batch] = found[:, fine], found @ misses
         mass = ranks.sum(totals.sum() + (values @ weights[0, fine]).sum())
         # Stored runs of degree 1 rest on loads that only the first check has subdivided.
@@ -100,20 +100,23 @@ def rules(d: int) -> tuple[Floats, Floats]:
     return np.vstack(points), block_diag(*weights)
 
 
-def _evaluate(density: Density, points: Floats, name: str) -> Floats:
+def evaluate(function: Density, points: Floats, name: str) -> Floats:
+    """At `points` (…, D)."""
     flat = points.reshape(-1, points.shape[-1])
-    values = np.asarray(density(in_space(flat).T.copy()))
+    values = np.asarray(function(in_space(flat).T.copy()))
     if values.dtype.kind not in "biuf" or values.shape not in ((), (len(flat),), (1, len(flat))):
         raise InputError(
-            f"{name}: given points of shape (3, n), a density must return n real numbers, "
+            f"{name}: given points of shape (3, n), a function must return n real numbers, "
             f"not {values.dtype} of shape {values.shape} for n = {len(flat)}"
         )
-    values = np.broadcast_to(values.astype(float).ravel(), len(flat))
-    usable = np.isfinite(values) & (values >= 0)
-    if not usable.all():
-        first = np.argmin(usable)
-        fault = "negative" if values[first] < 0 else "not finite"
-        raise InputError(
-            f"{name}: the density is {fault} ({values[first]:g}) at {position(flat[first])}"
-        )
-    return values.reshape(points.shape[:-1])
+    return np.broadcast_to(values.astype(float).ravel(), len(flat)).reshape(points.shape[:-1])
+
+
+def _checked(density: Density, points: Floats, name: str) -> Floats:
+    values = evaluate(density, points, name)
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        value, place = values[bad][0], position(points[bad][0])
+        fault = "negative" if value < 0 else "not finite"
+        raise InputError(f"{name}: the density is {fault} ({value:g}) at {place}")
+    return values

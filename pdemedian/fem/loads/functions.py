@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 import basix
 import dolfinx
@@ -17,6 +18,8 @@ from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 
+Expression: TypeAlias = ufl.core.expr.Expr
+
 _HIGHEST_DEGREE = 6  # to which an expression is projected; a Function keeps its own
 
 
@@ -29,18 +32,26 @@ class Polynomials:
     degree: int
     exact: bool = True
 
+    def is_below(self, geometry: Geometry) -> bool:
+        """Whether `geometry` is this one, or was refined from it."""
+        below = geometry.from_coarser
+        return geometry is self.geometry or (below is not None and self.is_below(below.coarse))
+
     def on(self, geometry: Geometry) -> "Polynomials":
         """The same density on a geometry that was refined from this one. Collective."""
         if geometry is self.geometry:
             return self
-        transfer, basis = geometry.from_coarser, _basis(geometry.dimension, self.degree)
+        transfer, element = geometry.from_coarser, basis(geometry.dimension, self.degree)
         parents, shapes = transfer.inherit(self.on(transfer.coarse).values), transfer.shapes()
-        values = _at(basis, parents, _barycentric(basis.points), shapes[:, :, 1:])
+        values = values_at(element, parents, _barycentric(element.points), shapes[:, :, 1:])
         return Polynomials(geometry, values, self.degree, self.exact)
 
 
-def field_polynomials(geometry: Geometry, sample: MeshValues) -> Polynomials:
-    """A field of the mesh that was read, which `geometry` may refine."""
+def as_polynomials(geometry: Geometry, sample: MeshValues | Expression, name: str) -> Polynomials:
+    """A field of the mesh that was read, or an expression on any mesh. Collective."""
+    if not isinstance(sample, MeshValues):
+        home = _home_of(geometry, sample, name)
+        return _projected(home, _checked(home, sample, name), _is_exact(home, sample))
     while geometry.from_coarser is not None:
         geometry = geometry.from_coarser.coarse
     if sample.on_cells:
@@ -48,11 +59,28 @@ def field_polynomials(geometry: Geometry, sample: MeshValues) -> Polynomials:
     return Polynomials(geometry, sample.values[geometry.nodes.labels[geometry.corners]], 1)
 
 
+def is_on(geometry: Geometry, density: Expression) -> bool:
+    return set(ufl.domain.extract_domains(density)) <= {geometry.given_mesh.ufl_domain()}
+
+
+def _home_of(geometry: Geometry, density: Expression, name: str) -> Geometry:
+    """The geometry that an expression lives on: this one, a coarser one, or a new one."""
+    domains, home = set(ufl.domain.extract_domains(density)), geometry
+    while not is_on(home, density):
+        if home.from_coarser is None:
+            meshes = [f.function_space.mesh for f in ufl.algorithms.extract_coefficients(density)]
+            if len(domains) > 1 or not meshes:
+                raise InputError(f"{name}: an expression needs its Functions, all on one mesh")
+            return Geometry(meshes[0], is_domain=False)
+        home = home.from_coarser.coarse
+    return home
+
+
 def polynomial_moments(geometry: Geometry, sample: Polynomials, degree: int) -> Moments:
     """Collective."""
     sample, d = sample.on(geometry), geometry.dimension
     points, weights = rule(d, sample.degree + max(sample.degree, 2))
-    table = _basis(d, sample.degree).tabulate(0, points[:, 1:].copy())[0, :, :, 0]
+    table = basis(d, sample.degree).tabulate(0, points[:, 1:].copy())[0, :, :, 0]
     products = np.einsum("q,qk,qa,qb->kab", weights, table, points, points)
     shares = sample.values * geometry.volumes[:, None]
     moments = np.tensordot(shares, products if degree == 2 else products.sum(axis=2), 1)
@@ -60,24 +88,18 @@ def polynomial_moments(geometry: Geometry, sample: Polynomials, degree: int) -> 
     return Moments(moments, squares, exact=sample.exact, on_finer=sample)
 
 
-def function_moments(
-    geometry: Geometry, density: ufl.core.expr.Expr, name: str, degree: int
-) -> Moments:
-    """Collective."""
+def function_moments(geometry: Geometry, density: Expression, name: str) -> Moments:
+    """Of degree 1, by DOLFINx's own quadrature. Collective."""
     mesh, pieces, scalar = geometry.given_mesh, geometry.pieces, _checked(geometry, density, name)
-    straight = mesh.ufl_domain().is_piecewise_linear_simplex_domain()
-    exact = straight and _is_polynomial(density)
-    if degree == 2:
-        return polynomial_moments(geometry, _projected(geometry, scalar, exact), degree)
     shares = _tested(dolfinx.fem.functionspace(mesh, ("DG", 1)), scalar)
     if pieces is not None:
         # A corner's share is spread evenly over the pieces that have that corner.
         slots = pieces.parents[:, None] * shares.shape[1] + pieces.corners
         shares = geometry.from_pieces(shares.ravel()[slots] / np.bincount(slots.ravel())[slots])
-    return Moments(shares, None, exact=exact)
+    return Moments(shares, None, exact=_is_exact(geometry, density))
 
 
-def _is_polynomial(density: ufl.core.expr.Expr) -> bool:
+def _is_exact(geometry: Geometry, density: Expression) -> bool:
     """Whether it is made of Functions and coordinates by sums, products and whole powers alone."""
     kinds = ufl.classes
     simple = kinds.Terminal | kinds.Sum | kinds.Product | kinds.Indexed | kinds.ListTensor
@@ -89,10 +111,10 @@ def _is_polynomial(density: ufl.core.expr.Expr) -> bool:
         is_share = isinstance(node, kinds.Division) and isinstance(last, kinds.ScalarValue)
         if not (isinstance(node, simple) or is_power or is_share):
             return False
-    return True
+    return bool(geometry.given_mesh.ufl_domain().is_piecewise_linear_simplex_domain())
 
 
-def _projected(geometry: Geometry, density: ufl.core.expr.Expr, exact: bool) -> Polynomials:
+def _projected(geometry: Geometry, density: Expression, exact: bool) -> Polynomials:
     """By least squares on each reference cell, which returns a polynomial as it is."""
     mesh, pieces, d = geometry.given_mesh, geometry.pieces, geometry.dimension
     degree = ufl.algorithms.estimate_total_polynomial_degree(density)
@@ -109,13 +131,13 @@ def _projected(geometry: Geometry, density: ufl.core.expr.Expr, exact: bool) -> 
         return Polynomials(geometry, values, degree, exact)
     corners = basix.geometry(given.cell_type)
     degree = degree if len(corners) == d + 1 else min(d * degree, _HIGHEST_DEGREE)
-    hats = _barycentric(_basis(d, degree).points)
-    values = _at(given, values[pieces.parents], hats, corners[pieces.corners])
+    hats = _barycentric(basis(d, degree).points)
+    values = values_at(given, values[pieces.parents], hats, corners[pieces.corners])
     return Polynomials(geometry, geometry.from_pieces(values), degree, exact)
 
 
 @cache
-def _basis(d: int, degree: int) -> basix.finite_element.FiniteElement:
+def basis(d: int, degree: int) -> basix.finite_element.FiniteElement:
     cell, variant = basix.CellType[SIMPLICES[d]], basix.LagrangeVariant.gll_warped
     return basix.create_element(basix.ElementFamily.P, cell, degree, variant, discontinuous=True)
 
@@ -124,20 +146,20 @@ def _barycentric(points: Floats) -> Floats:
     return np.column_stack([1 - points.sum(axis=1), points])
 
 
-def _at(
-    basis: basix.finite_element.FiniteElement, values: Floats, hats: Floats, corners: Floats
+def values_at(
+    element: basix.finite_element.FiniteElement, values: Floats, hats: Floats, corners: Floats
 ) -> Floats:
     """Each row's polynomial at `hats` in a simplex with these `corners` on the reference cell."""
     found = np.empty((len(values), len(hats)))
     for batch in batches(len(values)):
-        points = (hats @ corners[batch]).reshape(-1, corners.shape[2]).astype(basis.dtype)
-        table = basis.tabulate(0, points).reshape(-1, len(hats), values.shape[1])
+        points = (hats @ corners[batch]).reshape(-1, corners.shape[2]).astype(element.dtype)
+        table = element.tabulate(0, points).reshape(-1, len(hats), values.shape[1])
         found[batch] = np.einsum("cqk,ck->cq", table, values[batch])
     return found
 
 
 def _tested(
-    space: dolfinx.fem.FunctionSpace, density: ufl.core.expr.Expr, degree: int | None = None
+    space: dolfinx.fem.FunctionSpace, density: Expression, degree: int | None = None
 ) -> Floats:
     """On each owned cell, the integrals against the basis of `space`."""
     mesh, dx = space.mesh, ufl.dx if degree is None else ufl.dx(degree=degree)
@@ -146,12 +168,10 @@ def _tested(
     return dolfinx.fem.assemble_vector(form).array[owned].astype(float)
 
 
-def _checked(geometry: Geometry, density: ufl.core.expr.Expr, name: str) -> ufl.core.expr.Expr:
+def _checked(geometry: Geometry, density: Expression, name: str) -> Expression:
     mesh, ranks = geometry.given_mesh, geometry.ranks
     if density.ufl_shape not in ((), (1,)):
         raise InputError(f"{name}: a density must be scalar, not of shape {density.ufl_shape}")
-    if any(domain != mesh.ufl_domain() for domain in ufl.domain.extract_domains(density)):
-        raise InputError(f"{name}: this Function is on another mesh: interpolate it onto this one")
     for function in ufl.algorithms.extract_coefficients(density):
         function.x.scatter_forward()
     scalar = density[0] if density.ufl_shape else density

@@ -28,6 +28,46 @@ def test_submeshes(kind):
     assert pm.distance(part, low, pm.Formula("y > 0.8"), tol=1e-7) == pytest.approx(0.8, rel=1e-3)
 
 
+@pytest.mark.parametrize("kind", ["hexahedron", "prism"])
+@pytest.mark.parametrize("element", ["lagrange", "mixed"])
+def test_other_solids_are_split_conformingly(kind, element):
+    mesh = dolfinx.mesh.create_unit_cube(WORLD, 3, 2, 2, dolfinx.mesh.CellType[kind])
+    function = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 1)))
+    function.interpolate(lambda x: x[0] * x[2])
+    saved = pm.solve(mesh, [function], element=element).gather()
+    assert saved.sample_masses[0] @ saved.points == pytest.approx([2 / 3, 1 / 2, 2 / 3])
+    faces = np.sort(saved.cells[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3))
+    faces, cells_at = np.unique(faces, axis=0, return_counts=True)
+    assert (len(saved.cells), np.sum(cells_at == 1)) == (72, 64)  # no inner face is left open
+
+
+@pytest.mark.parametrize(("shape", "sizes"), [("square", (0.13, 0.3)), ("cube", (0.5, 0.7))])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_function_from_another_mesh_keeps_its_mass(shape, sizes, order):
+    source, target = (mesh_of(shape, size) for size in sizes[::order])
+    function = dolfinx.fem.Function(dolfinx.fem.functionspace(source, ("Lagrange", 2)))
+    function.interpolate(lambda x: x[0] ** 2)
+    saved = pm.solve(target, [function, pm.Formula("x**2")], element="mixed").gather()
+    near = 1e-10 if shape == "square" else 2e-2 * saved.cell_masses.max()
+    assert saved.cell_masses[0] == pytest.approx(saved.cell_masses[1], abs=near)
+    # One small cell, which a quadrature on the coarse mesh would miss.
+    spike = dolfinx.fem.Function(dolfinx.fem.functionspace(source, ("DG", 0)))
+    spike.x.array[7] = 1
+    saved = pm.solve(target, [spike]).gather()
+    centre = spike.function_space.tabulate_dof_coordinates()[7, : target.geometry.dim]
+    assert saved.sample_masses[0] @ saved.points == pytest.approx(centre, abs=max(near, 1e-9) * 10)
+    assert saved.summary["mass_outside"] == [0]
+
+
+def test_a_function_on_a_larger_mesh_loses_what_is_outside():
+    source = pm.make_mesh("rectangle", 0.4, box=(0, 0, 2, 1))
+    one = dolfinx.fem.Function(dolfinx.fem.functionspace(source, ("DG", 0)))
+    one.x.array[:] = 1
+    with pytest.warns(pm.InputWarning, match="of the mass is outside"):
+        saved = pm.solve(mesh_of("square", 0.05), [one]).gather()
+    assert saved.summary["mass_outside"][0] == pytest.approx(0.5, abs=0.02)
+
+
 def test_a_flat_mesh_in_space_takes_images_and_points_of_the_plane(tmp_path):
     flat = dolfinx.mesh.create_unit_square(WORLD, 8, 8).geometry
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(3,)))
