@@ -48,14 +48,13 @@ def test_a_function_from_another_mesh_keeps_its_mass(shape, sizes, order):
     function = dolfinx.fem.Function(dolfinx.fem.functionspace(source, ("Lagrange", 2)))
     function.interpolate(lambda x: x[0] ** 2)
     saved = pm.solve(target, [function, pm.Formula("x**2")], element="mixed").gather()
-    near = 1e-10 if shape == "square" else 2e-2 * saved.cell_masses.max()
-    assert saved.cell_masses[0] == pytest.approx(saved.cell_masses[1], abs=near)
+    assert saved.cell_masses[0] == pytest.approx(saved.cell_masses[1], abs=1e-9)
     # One small cell, which a quadrature on the coarse mesh would miss.
     spike = dolfinx.fem.Function(dolfinx.fem.functionspace(source, ("DG", 0)))
     spike.x.array[7] = 1
     saved = pm.solve(target, [spike]).gather()
     centre = spike.function_space.tabulate_dof_coordinates()[7, : target.geometry.dim]
-    assert saved.sample_masses[0] @ saved.points == pytest.approx(centre, abs=max(near, 1e-9) * 10)
+    assert saved.sample_masses[0] @ saved.points == pytest.approx(centre, abs=1e-8)
     assert saved.summary["mass_outside"] == [0]
 
 
