@@ -58,6 +58,29 @@ def scenarios():
     book = MeshData(points, np.reshape(strips, (-1, 3)))
     yield "branching", book, [pm.Formula(text) for text in ("x > 0", "y > 0", "x < 0")], {"p": 8}
     poles = [pm.Points([[0, 0, 1], [1, 0, 0]]), pm.Formula("z < 0"), pm.Formula("exp(3*y)")]
+    certified = {"certify": True, "tol": 1e-6}
+    yield "mixed-ghosted", structured, mixed_samples(structured), certified
+    yield "mixed-two-cells", two_cells, mixed_samples(two_cells), certified
+    yield "mixed-quadrilaterals", quads, mixed_samples(quads), {"p": 8, **certified}
+    yield "mixed-cube", pm.make_mesh("cube", 0.7, refine=1), bumps(), certified
+    yield (
+        "mixed-interval",
+        pm.make_mesh("interval", 0.2),
+        [lambda x: x[0], pm.Points([0.4])],
+        certified,
+    )
+    yield (
+        "mixed-branching",
+        book,
+        [pm.Formula(text) for text in ("x > 0", "y > 0", "x < 0")],
+        certified,
+    )
+    coarse = pm.make_mesh("square", 0.25)
+    other = [mixed_samples(structured)[0], *mixed_samples(coarse)]
+    cost = [[pm.Formula("1 + x"), 0.2], [0.2, 1]]
+    yield "mixed-adaptive", coarse, other, {"accuracy": 0.1, "cost": cost, "method": "primal-dual"}
+    multigrid = {"method": "splitting", "linear_solver": "multigrid", "certify": True, "tol": 3e-3}
+    yield "mixed-multigrid", pm.make_mesh("square", 0.15, refine=2), bumps(), multigrid
     yield "sphere", pm.make_mesh("sphere", 0.4), poles, {"tol": 1e-6}
 
 

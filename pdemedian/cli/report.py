@@ -62,12 +62,16 @@ def _continuous(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _ranking(summary: Mapping[str, Any]) -> list[str]:
-    columns = (summary[key] for key in ("distances", "distance_lower_bounds", "names", "weights"))
+    on_mesh = list(zip(summary["distance_lower_bounds"], summary["distances"], strict=True))
+    ends = summary.get("continuous_distances", on_mesh)
+    columns = summary["distances"], ends, summary["names"], summary["weights"]
     ranked = sorted(zip(*columns, strict=True), key=lambda row: -row[0])
     lines = [
-        f"  {name}: weight {weight:.4g}, W1 to the median in {bracket(low, high, 4)}"
-        for high, low, name, weight in ranked[:_MOST_SAMPLES_LISTED]
+        f"  {name}: weight {weight:.4g}, W1 to the median "
+        + (f"in {bracket(low, high, 4)}" if high != "inf" else f"about {distance:.2g}")
+        for distance, (low, high), name, weight in ranked[:_MOST_SAMPLES_LISTED]
     ]
     if (more := len(ranked) - len(lines)) > 0:
         lines.append(f"  and {more} nearer ones")
-    return ["the samples, the furthest from the median first, measured on this mesh:", *lines]
+    where = ", on this mesh" if ends is on_mesh else ""
+    return [f"the samples, the furthest from the median first{where}:", *lines]

@@ -43,6 +43,30 @@ def test_the_result_is_the_same_field_by_field(folders, name, ranks):
         np.testing.assert_allclose(parallel.fields[name], expected, atol=1e-5 * abs(expected).max())
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize(
+    "name", ["ghosted", "two-cells", "quadrilaterals", "cube", "interval", "branching", "adaptive"]
+)
+def test_the_mixed_element_gives_the_same_fields_and_bracket(folders, name, ranks):
+    serial, parallel = (pm.load(folders[count] / f"mixed-{name}") for count in (1, ranks))
+    assert parallel.summary["converged"]
+    for key in ("dispersion", "continuous_lower_bound", "continuous_upper_bound"):
+        assert parallel.summary[key] == pytest.approx(serial.summary[key], rel=1e-7)
+    np.testing.assert_array_equal(parallel.cells, serial.cells)
+    for field in ("points", "cell_masses", "cell_density", "flows", "indicators"):
+        expected = serial.fields[field]
+        np.testing.assert_allclose(
+            parallel.fields[field], expected, atol=1e-4 * abs(expected).max()
+        )
+
+
+def test_geometric_multigrid_agrees_within_the_certificates(folders):
+    summaries = [pm.load(folder / "mixed-multigrid").summary for folder in folders.values()]
+    assert all(summary["converged"] for summary in summaries)
+    for key in ("upper_bound", "continuous_lower_bound"):
+        assert np.ptp([summary[key] for summary in summaries]) < 3e-3 * summaries[0][key]
+
+
 @pytest.mark.parametrize("methods", [("primal-dual", "splitting"), ("snes",)])
 def test_methods_and_linear_solvers_agree_within_their_certificates(folders, methods):
     results = [

@@ -1,7 +1,7 @@
 """Bounds that hold for any iterate of any method: on the dispersion, and on the energy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,26 @@ def certify(problem: Problem, laplace: System, stage: Stage, iterate: Iterate) -
         lower = float(uncrossed(lower, upper, element.reach))
     repaired = Iterate(potentials, density, flows)
     return Certificate(repaired, energy, least, lower, upper, relative_gap(least, energy))
+
+
+def certify_below(problem: Problem, stage: Stage, iterate: Iterate) -> Certificate:
+    """The lower bounds alone, which need no solve. Collective."""
+    potentials, least, lower = dual_bounds(problem, stage, iterate.potentials)
+    scaled = replace(iterate, potentials=potentials)
+    return Certificate(scaled, math.inf, least, lower, math.inf, math.inf)
+
+
+def best_of_both(old: Certificate, new: Certificate, *, newer_flows: bool) -> Certificate:
+    """At the limit: the better potentials, with the better flows or the newer ones."""
+    above = new if newer_flows or new.energy <= old.energy else old
+    below = new if new.lower_bound > old.lower_bound else old
+    return replace(
+        above,
+        iterate=replace(above.iterate, potentials=below.iterate.potentials),
+        energy_lower_bound=below.energy_lower_bound,
+        lower_bound=float(uncrossed(below.lower_bound, above.upper_bound, 10.0)),
+        error=relative_gap(below.energy_lower_bound, above.energy),
+    )
 
 
 def _repaired(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdemedian.domains.simplices import longest_edges
+from pdemedian.domains.simplices import halved, longest_edges
 from pdemedian.fem.bounds.certificate import Certificate, relative_gap, uncrossed
 from pdemedian.fem.elements.element import Element
 from pdemedian.fem.elements.mixed import Mixed
@@ -24,6 +24,7 @@ from pdemedian.support.arrays import Floats
 # A cell's diameter over this bounds its Poincaré constant: Payne and Weinberger (1960) for convex
 # cells, and Laugesen and Siudeja (2010) for triangles.
 _POINCARE = {1: math.pi, 2: 3.8317, 3: math.pi}
+_HALVINGS = {1: 3, 2: 2, 3: 1}
 _ROUNDING = 1e-12
 _ON_BIAS, _ON_NOISE = 2.0, 3.0  # factors of safety in the estimate of the quadrature's error
 
@@ -49,17 +50,17 @@ def flow_costs(mixed: Mixed, samples: list[Moments], flows: Floats) -> Floats:
     offsets, volumes = mixed.metric.offsets(), geometry.volumes
     gram = offsets @ offsets.swapaxes(1, 2)
     poincare = longest_edges(offsets) / _POINCARE[geometry.dimension]
-    costs = np.empty(flows.shape[:2])
+    costs, carried = np.empty(flows.shape[:2]), volumes[:, None] * _mean_lengths(mixed, flows)
     for i, sample in enumerate(samples):
         z, mass, rest = flows[:, i], sample.values.sum(axis=(1, 2)), _less_mean(sample)
         # Any coupling of the sample with its mean will do, such as the independent one.
         spread = np.einsum("cab,cab->c", sample.values, gram) + mass * radii**2
-        costs[:, i] = volumes * lengths(z) + np.sqrt((mass * spread).clip(min=0))
+        costs[:, i] = carried[:, i] + np.sqrt((mass * spread).clip(min=0))
         if sample.squares is None:
             continue
         # With g the sample less its mean: send g through the centre, or add ∇φ for −Δφ = g.
         variance = (sample.squares - mass**2 / volumes).clip(min=0)
-        through_centre = volumes * lengths(z) + radii * np.sqrt(volumes * variance)
+        through_centre = carried[:, i] + radii * np.sqrt(volumes * variance)
         along = np.einsum("ca,cad,cd->c", rest.sum(axis=2), offsets, z[:, :-1])
         along += z[:, -1] / (2 * radii) * np.einsum("cab,cab->c", rest, gram)
         square = volumes * lengths(z) ** 2 + 2 * along + poincare**2 * variance
@@ -67,6 +68,25 @@ def flow_costs(mixed: Mixed, samples: list[Moments], flows: Floats) -> Floats:
             [costs[:, i], through_centre, np.sqrt(volumes * square.clip(min=0))], 0
         )
     return costs if mixed.metric.spread is None else costs * mixed.metric.spread[:, 1:]
+
+
+def _mean_lengths(mixed: Mixed, flows: Floats) -> Floats:
+    """At least the mean of |σ| on each cell: its root mean square on each of several pieces."""
+    d, offsets = mixed.dimension, mixed.metric.offsets()
+    shapes = np.eye(d + 1)[None]
+    for _ in range(_HALVINGS[d]):
+        shapes = halved(shapes)
+    # |σ|² = |σ̄|² + 2 c σ̄·y + c² |y|², with y = x − x_T and c = div σ/d.
+    means, c = flows[:, :, :-1], flows[:, :, -1] / mixed.radii[:, None]
+    gram = (offsets @ offsets.swapaxes(1, 2)).reshape(-1, (d + 1) ** 2)
+    constant, linear = lengths(means) ** 2, 2 * c[:, :, None] * (means @ offsets.swapaxes(1, 2))
+    total = np.zeros(flows.shape[:2])
+    for shape in shapes:
+        second = gram @ (shape.T @ mean_weights(2, d + 1) @ shape).ravel()
+        total += np.sqrt(
+            (constant + linear @ shape.mean(axis=0) + c**2 * second[:, None]).clip(min=0)
+        )
+    return total / len(shapes)
 
 
 def bracket(
@@ -112,6 +132,18 @@ def bracket(
             indicators = (1 - share) * indicators + share * (upper - lower) / total * missed
     widened = (lower - ends[0] + ends[1] - upper) / doubt * doubts if doubt else 0.0
     return Bracket(*ends, indicators + widened)
+
+
+def distance_brackets(samples: list[Moments], above: Side, below: Side) -> Floats:
+    """(N, 2): W1 from the median that was found to each sample's moments. Collective."""
+    (mixed, best), (quadratic, lowest) = above, below
+    assert isinstance(mixed, Mixed)
+    potentials, geometry = quadratic.fields(lowest.iterate).potentials, mixed.geometry
+    median = geometry.volumes * best.iterate.density
+    lower = [np.vdot(potentials.values[..., i], sample.values) for i, sample in enumerate(samples)]
+    lower -= median @ potentials.of_degree(0, geometry.dimension + 1)
+    upper = flow_costs(mixed, samples, best.iterate.flows).sum(axis=0)
+    return geometry.ranks.sum(np.column_stack([lower, upper])).clip(min=0)
 
 
 def _gains(samples: list[Moments], weights: Floats, above: Side, below: Side) -> Floats:

@@ -1,5 +1,6 @@
 """Reaching an accuracy: how finely to solve each level, where to refine, and when to give up."""
 
+import itertools
 import math
 import warnings
 
@@ -7,6 +8,7 @@ import dolfinx
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import SMALLEST_SCALE
+from pdemedian.fem.bounds.continuous import Bracket
 from pdemedian.fem.driver.checkpoints import Place
 from pdemedian.fem.driver.recovery import Level, Record
 from pdemedian.fem.driver.settings import Settings
@@ -15,7 +17,7 @@ from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.memory import available_bytes
 from pdemedian.support.ranks import Ranks
 
-_SOLVER_SHARE = 0.1  # of the gap that a level is expected to have, for each of its two solves
+_SOLVER_SHARE = 0.08  # of the gap that a level is expected to have
 _FIRST_GAP = 3e-2
 _MOST_MARKED = 0.75  # of the gap
 _LEAST_MARKED = 0.25
@@ -40,7 +42,15 @@ class Adaptivity:
         if place.marks:
             last = min(float(place.levels[-1]["continuous_gap"]), 1.0)
             gap = last * (1 - _GAIN * self._share(last))
-        return _SOLVER_SHARE * max(gap, self.accuracy)
+        # Where more nodes gained too little, the solver may have stopped early.
+        letdowns = sum(
+            float(fine["continuous_gap"])
+            > float(coarse["continuous_gap"]) * _expected(coarse, fine)
+            for coarse, fine in itertools.pairwise(
+                place.levels[-len(place.marks) :] if place.marks else []
+            )
+        )
+        return _SOLVER_SHARE * max(gap, self.accuracy) / 3 ** min(letdowns, 3)
 
     def verdict(self, level: Level, levels: list[Record]) -> str | None:
         """Why the run ends at this level, if it does."""
@@ -96,6 +106,17 @@ class Adaptivity:
         if last["nodes"] > first["nodes"] and math.isfinite(gaps[0]):
             rate = max(rate, math.log(gaps[0] / gaps[1]) / math.log(last["nodes"] / first["nodes"]))
         return last["nodes"] * (gaps[1] / self.accuracy) ** (1 / rate)
+
+
+def _expected(coarse: Record, fine: Record) -> float:
+    """The ratio of gaps that even first order in 3D would give."""
+    return (coarse["nodes"] / fine["nodes"]) ** (1 / 3)
+
+
+def enough_below(bracket: Bracket, lower_bound: float, accuracy: float) -> float:
+    """To what the `lower_bound` behind a `bracket` must rise, to close it to `accuracy`."""
+    widest = 0.999 * accuracy * max(bracket.upper, SMALLEST_SCALE)
+    return lower_bound + bracket.upper - bracket.lower - widest
 
 
 def largest_share(ranks: Ranks, indicators: Floats, share: float) -> Mask:

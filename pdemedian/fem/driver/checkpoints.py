@@ -38,6 +38,7 @@ class Place:
     states: dict[str, tuple[State, Work]] = field(default_factory=dict)  # by element
     stages: list[Record] = field(default_factory=list)
     levels: list[Record] = field(default_factory=list)
+    is_warm: bool = False  # whether the states are nearly right, as those of the level below are
     marks: list[tuple[Layout, Mask]] = field(default_factory=list)  # of each refinement so far
 
     @classmethod
@@ -104,6 +105,7 @@ class Checkpoints:
             inputs = inputs.on(refine(inputs.geometry, marks[-1][1]))
         place = Place.on(inputs, self._settings)
         place.stages, place.levels, place.marks = header["finished"], header["levels"], marks
+        place.is_warm = bool(marks)
         arrays = self._read(header, self._layouts(place))
         for name in header["states"].keys() & {element.name for element in place.elements}:
             rows_of = _FORMAT_1_ROWS if is_first_format else {k: f"{name} {k}" for k in _ITERATE}

@@ -3,7 +3,7 @@
 from pdemedian.fem.driver.settings import METHODS, Settings
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, usable_linear_solver, user_options
 from pdemedian.fem.methods.costs import Size
-from pdemedian.fem.methods.method import Choice, Method
+from pdemedian.fem.methods.method import Aim, Choice, Method
 from pdemedian.fem.problem import Problem
 from pdemedian.support.errors import InputError
 from pdemedian.support.memory import available_bytes
@@ -13,10 +13,15 @@ _BYTES_PER_FACTOR_ENTRY = 14
 _USABLE_MEMORY = 0.7
 
 
-def make_method(problem: Problem, settings: Settings) -> Method:
+def make_method(problem: Problem, settings: Settings, aim: Aim | None = None) -> Method:
     """Collective."""
     element = problem.element
-    size = Size(element.unknowns.index_map.size_global, element.dimension, problem.count)
+    size = Size(
+        element.unknowns.index_map.size_global,
+        element.dimension,
+        problem.count,
+        aim.side if aim else None,
+    )
     choice = choose(settings, size, available_bytes(element.ranks.comm))
     return METHODS[choice.method](problem, choice)
 
@@ -29,7 +34,7 @@ def choose(settings: Settings, size: Size, memory: float) -> Choice:
         for solver in SCALAR_OPTIONS if asked == "auto" else (asked,):
             if settings.method == name or (settings.method == "auto" and not method.takes_energy):
                 time, entries = method.cost(size, solver, settings.tol)
-                seconds[name, solver] = max(time, _NEGLIGIBLE_SECONDS)
+                seconds[name, solver] = max(time, _NEGLIGIBLE_SECONDS / (2 if size.aim else 1))
                 needed[name, solver] = _BYTES_PER_FACTOR_ENTRY * entries * (solver == "cholesky")
     fitting = [option for option in seconds if needed[option] <= _USABLE_MEMORY * memory]
     if not fitting:

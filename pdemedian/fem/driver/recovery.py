@@ -1,12 +1,13 @@
 """From a stage's certificate to the figures and fields that users get."""
 
 from dataclasses import asdict, dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import kantorovich_bounds, relative_gap, uncrossed
-from pdemedian.fem.bounds.continuous import Bracket, Side
+from pdemedian.fem.bounds.continuous import Bracket, Side, distance_brackets
 from pdemedian.fem.bounds.residual import system_residual
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
@@ -121,6 +122,11 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
         "petsc_options": {name: str(value) for name, value in level.choice.options.items()},
         **figures,
     }
+    if level.below is not None and best.upper_bound < np.inf:
+        ends = np.tile([0, np.inf], (len(weights), 1))
+        samples = list(compress(inputs.loads.moments, weights > 0))
+        ends[weights > 0] = distance_brackets(samples, level.above, level.below)
+        summary["continuous_distances"] = inputs.geometry.unit * ends
     iterate = Iterate(potentials, found.density, flows)
     return Solution(inputs, element, iterate, summary, level.bracket.indicators)
 

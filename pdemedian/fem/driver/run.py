@@ -1,6 +1,5 @@
 """One problem from its inputs to its solution: levels, stages, checkpoints and interruption."""
 
-import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -12,9 +11,9 @@ from mpi4py import MPI
 
 from threadpoolctl import threadpool_limits
 
-from pdemedian.fem.bounds.certificate import Certificate, dual_bounds
+from pdemedian.fem.bounds.certificate import Certificate, certify_below
 from pdemedian.fem.bounds.continuous import Bracket
-from pdemedian.fem.driver.adaptivity import Adaptivity
+from pdemedian.fem.driver.adaptivity import Adaptivity, enough_below
 from pdemedian.fem.driver.checkpoints import Checkpoints, Place
 from pdemedian.fem.driver.choice import make_method
 from pdemedian.fem.driver.inputs import Inputs
@@ -31,7 +30,7 @@ from pdemedian.fem.driver.settings import Settings, Step
 from pdemedian.fem.driver.stage import solve_stage
 from pdemedian.fem.driver.starts import carry, lower_start, start_from
 from pdemedian.fem.energy import LIMIT
-from pdemedian.fem.methods.method import Attempt, Method, State, Work
+from pdemedian.fem.methods.method import Aim, Attempt, Method, State, Work
 from pdemedian.results.brackets import bracket
 from pdemedian.results.checkpoint import claimed_checkpoint
 from pdemedian.results.summary import plain
@@ -140,14 +139,19 @@ class Run:
         self._place, element = place, place.elements[0]
         self._below: tuple[Certificate, str] | None = None
         problem, schedule = place.inputs.problem(element), settings.schedule
-        with closing(make_method(problem, settings)) as method:
+        aim = None
+        if place.is_warm and len(place.stages) + 1 == len(schedule) and schedule[-1].is_limit:
+            aim = Aim("upper" if settings.accuracy else "both")
+        with closing(make_method(problem, settings, aim)) as method:
             choice = method.choice
             if not (is_start or settings.accuracy):
                 self.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
             for index in range(len(place.stages), len(schedule)):
                 state, work = place.states.get(element.name) or (State(problem.cold_start()), None)
                 state = replace(state, solves=schedule[index - 1]) if index else state
-                attempt = solve_stage(method, schedule[index], state, settings, self._watch, work)
+                attempt = solve_stage(
+                    method, schedule[index], state, settings, self._watch, work, aim
+                )
                 stages = [*place.stages, stage_record(method, attempt)]
                 level = Level(
                     place.inputs,
@@ -201,12 +205,18 @@ class Run:
     def _solve_below(self, level: Level, settings: Settings) -> tuple[Certificate, str]:
         place, element = self._place, self._place.elements[1]
         problem, (state, work) = level.inputs.problem(element), lower_start(level, place)
-        if self.interrupted:  # any potentials give a bound, with no solve
-            u, least, lower = dual_bounds(problem, LIMIT, state.iterate.potentials)
-            iterate = replace(state.iterate, potentials=u)
-            return Certificate(iterate, math.inf, least, lower, math.inf, math.inf), "interrupted"
-        with closing(make_method(problem, settings := settings.at_limit())) as method:
-            attempt = solve_stage(method, LIMIT, state, settings, self._watch, work)
+        first, aim = certify_below(problem, LIMIT, state.iterate), None
+        if self.interrupted:
+            return first, "interrupted"
+        if settings.accuracy and place.is_warm:
+            found = level.inputs.bracket(level.above, (element, first))
+            if found.gap <= settings.accuracy:
+                return first, "converged"
+            aim = Aim("lower", enough_below(found, first.lower_bound, settings.accuracy))
+        elif place.is_warm:
+            aim = Aim("both")
+        with closing(make_method(problem, settings := settings.at_limit(), aim)) as method:
+            attempt = solve_stage(method, LIMIT, state, settings, self._watch, work, aim)
         if attempt.converged or not attempt.interrupted:
             place.states[element.name] = State(attempt.best.iterate), attempt.work
             self._save(place)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.linear_solvers import Breakdown
-from pdemedian.fem.methods.method import Attempt, Method, State, Work
+from pdemedian.fem.methods.method import Aim, Attempt, Method, State, Work
 from pdemedian.support.errors import InputWarning
 
 
@@ -18,11 +18,12 @@ def solve_stage(
     settings: Settings,
     watch: Callable[[Attempt, Method, int], bool],
     work: Work | None = None,
+    aim: Aim | None = None,
 ) -> Attempt:
     """Go on from `start` until `settings.tol` is met, adding to `work`. Collective."""
     work, limit = replace(work or Work()), settings.max_iterations or method.step_limit
     first = method.certify(stage, start.iterate)
-    attempt = Attempt(stage, settings.tol, first, work, work.iterations + limit, watch)
+    attempt = Attempt(stage, settings.tol, first, work, work.iterations + limit, watch, aim)
     if attempt.converged:
         return attempt
     attempt.failure = f"the limit of {limit} steps was reached"

@@ -24,11 +24,13 @@ def start_from(start: Solution, place: Place) -> Place:
     iterate = element.iterate(transfer.fields(start.element.fields(near), element.geometry.unit))
     solves = Stage(float(start.summary["p"]), start.summary["eps"])
     place.states[element.name] = State(iterate, solves=solves), Work()
+    place.is_warm = solves.is_limit and start.element.name == element.name
     return place
 
 
 def carry(level: Level, place: Place) -> Place:
     """Give `place` the states of the `level` that it was refined from. Collective."""
+    place.is_warm = True
     transfer, last = place.inputs.geometry.from_coarser, level.stages[-1]
     for element, side in zip(place.elements, (level.above, level.below), strict=False):
         assert side is not None

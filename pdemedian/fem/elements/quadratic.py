@@ -5,7 +5,7 @@ import numpy as np
 
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.geometry.entities import corners_of, entity_labels
+from pdemedian.fem.geometry.entities import corners_of, entity_layout
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise
 from pdemedian.fem.linalg.gradient import Gradient
 from pdemedian.fem.linalg.layout import Layout
@@ -29,8 +29,7 @@ class Quadratic(Element):
         dofs, (first, second) = dofmap.list[: cells.size], corners_of(corners - 1, 1).T
         table = np.diag(np.arange(corners))
         table[first, second] = table[second, first] = corners + np.arange(len(first))
-        labels = entity_labels(geometry, dofs, dofmap.index_map)
-        unknowns, coefficients = Layout(geometry.ranks, labels, dofmap.index_map), dofs[:, table]
+        unknowns, coefficients = entity_layout(geometry, dofs, dofmap.index_map), dofs[:, table]
 
         metric = geometry.metric.cheapest()  # so that the bound holds for the true cost
         slopes, weights = (np.repeat(x, corners, axis=0) for x in (metric.slopes, geometry.volumes))

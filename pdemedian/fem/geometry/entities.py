@@ -10,7 +10,6 @@ from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.checks import count_pieces
 from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Ints
-from pdemedian.support.ranks import Route
 
 
 def corners_of(d: int, dimension: int) -> Ints:
@@ -26,7 +25,7 @@ def entities(geometry: Geometry, dimension: int) -> tuple[Ints, Layout]:
     rows = topology.connectivity(d, dimension).array.reshape(-1, len(corners_of(d, dimension)))
     rows = rows[: geometry.cells.size, :: -1 if dimension == 0 else 1]
     index_map = topology.index_map(dimension)
-    return rows, Layout(geometry.ranks, entity_labels(geometry, rows, index_map), index_map)
+    return rows, entity_layout(geometry, rows, index_map)
 
 
 def count_pinches(geometry: Geometry, sides: Ints, facets: Layout) -> int:
@@ -39,13 +38,12 @@ def count_pinches(geometry: Geometry, sides: Ints, facets: Layout) -> int:
     return count_pieces(facets, slots.reshape(-1, d), d) - geometry.nodes.total
 
 
-def entity_labels(geometry: Geometry, rows: Ints, index_map: Any) -> Ints:
-    """Name each entity after the first cell that has it, given the `rows` of each cell."""
-    owned, count = index_map.size_local, rows.shape[1]
-    labels = np.full(owned + index_map.num_ghosts, np.iinfo(np.int64).max)
-    np.minimum.at(labels, rows, count * geometry.cells.labels[:, None] + np.arange(count))
-    route = Route(geometry.ranks.comm, index_map.owners)
-    originals = route.send(index_map.ghosts) - index_map.local_range[0]
-    np.minimum.at(labels, originals, route.send(labels[owned:]))
-    labels[owned:] = route.reply(labels[originals])
-    return labels
+def entity_layout(geometry: Geometry, rows: Ints, index_map: Any) -> Layout:
+    """Each entity is named after the first cell that has it, given the `rows` of each cell."""
+    labels, count = np.full(index_map.size_local + index_map.num_ghosts, 2**62), rows.shape[1]
+    np.minimum.at(
+        labels, rows.ravel(), np.add.outer(count * geometry.cells.labels, range(count)).ravel()
+    )
+    layout = Layout(geometry.ranks, labels, index_map)
+    layout.add_ghosts(labels, np.minimum)
+    return layout

@@ -7,7 +7,7 @@ D⁻¹ = diag(1/pivots) − γ (λ/pivots)(λ/pivots)ᵀ with γ = h / (1 + h Σ
 import numpy as np
 
 from pdemedian.fem.linalg.gradient import Cones, slope
-from pdemedian.fem.linalg.jit import inline, kernel
+from pdemedian.fem.linalg.jit import kernel
 from pdemedian.fem.linalg.vectors import dot, read, write
 from pdemedian.support.arrays import Floats, Ints
 
@@ -76,45 +76,50 @@ def add_stiffness(
                         out[at, i, j] += pull * weights[j] * ratios[c, j, b]
 
 
-@inline
-def _pull(weights: Floats, eliminated: Eliminated, c: int, values: Floats, first: int) -> float:
-    total = 0.0
-    for i in range(len(weights)):
-        total += weights[i] * eliminated[0][c, i, 0] * values[c, first + i]
-    return eliminated[1][c, 0] * total
-
-
 @kernel
 def eliminate(cones: Cones, weights: Floats, eliminated: Eliminated, values: Floats) -> None:
-    """Move the private rows of right sides, N columns to each, onto the shared rows."""
-    for c in range(len(cones[0])):
-        for first in range(0, values.shape[1], len(weights)):
-            pull = _pull(weights, eliminated, c, values, first)
-            for i in range(len(weights)):
-                moved = values[c, first + i] - pull * weights[i]
+    """Move the private rows of right sides onto the shared rows."""
+    if len(weights) == 1:  # the splitting's case, which is worth a loop of its own
+        for column in range(values.shape[1]):
+            for c in range(len(cones[0])):
+                moved = values[c, column] * eliminated[1][c, 1]
                 for a in range(1, len(cones[3]) + 1):
-                    values[cones[0][c, a], first + i] -= eliminated[0][c, i, a] * moved
+                    values[cones[0][c, a], column] -= eliminated[0][c, 0, a] * moved
+        return
+    for c in range(len(cones[0])):
+        pull = 0.0
+        for i in range(len(weights)):
+            pull += eliminated[1][c, 0] * weights[i] * eliminated[0][c, i, 0] * values[c, i]
+        for i in range(len(weights)):
+            moved = values[c, i] - pull * weights[i]
+            for a in range(1, len(cones[3]) + 1):
+                values[cones[0][c, a], i] -= eliminated[0][c, i, a] * moved
 
 
 @kernel
-def substitute(
-    cones: Cones, weights: Floats, eliminated: Eliminated, right_side: Floats, values: Floats
-) -> None:
-    """Given the solutions on the shared rows of `values`, set its private rows."""
+def substitute(cones: Cones, weights: Floats, eliminated: Eliminated, values: Floats) -> None:
+    """Given the solutions on the shared rows, turn the private right sides into solutions."""
     ratios = eliminated[0]
-    for c in range(len(cones[0])):
-        for first in range(0, values.shape[1], len(weights)):
-            mean = 0.0
-            for i in range(len(weights)):
-                free = ratios[c, i, 0] * right_side[c, first + i]
+    if len(weights) == 1:
+        for column in range(values.shape[1]):
+            for c in range(len(cones[0])):
+                free = ratios[c, 0, 0] * values[c, column]
                 for a in range(1, len(cones[3]) + 1):
-                    free -= ratios[c, i, a] * values[cones[0][c, a], first + i]
-                values[c, first + i] = free
-                mean += weights[i] * free
-            # h magnifies any error in Σλu, so a second pass removes the rounding of the first.
-            wanted = mean * eliminated[1][c, 1]
-            for _ in range(2):
-                excess, mean = (mean - wanted) / eliminated[1][c, 2], 0.0
-                for i in range(len(weights)):
-                    values[c, first + i] -= excess * weights[i] * ratios[c, i, 0]
-                    mean += weights[i] * values[c, first + i]
+                    free -= ratios[c, 0, a] * values[cones[0][c, a], column]
+                values[c, column] = free * eliminated[1][c, 1]
+        return
+    for c in range(len(cones[0])):
+        mean = 0.0
+        for i in range(len(weights)):
+            free = ratios[c, i, 0] * values[c, i]
+            for a in range(1, len(cones[3]) + 1):
+                free -= ratios[c, i, a] * values[cones[0][c, a], i]
+            values[c, i] = free
+            mean += weights[i] * free
+        # h magnifies any error in Σλu, so a second pass removes the rounding of the first.
+        wanted = mean * eliminated[1][c, 1]
+        for _ in range(2):
+            excess, mean = (mean - wanted) / eliminated[1][c, 2], 0.0
+            for i in range(len(weights)):
+                values[c, i] -= excess * weights[i] * ratios[c, i, 0]
+                mean += weights[i] * values[c, i]

@@ -1,15 +1,13 @@
 """How the rows of an array are spread over the ranks."""
 
-import math
 from functools import cached_property
 from typing import Any
 
-import dolfinx
 import numpy as np
 
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.ordering import Ordering
-from pdemedian.support.ranks import Ranks
+from pdemedian.support.ranks import Ranks, Route
 
 
 class Layout:
@@ -26,7 +24,11 @@ class Layout:
             self.owned -= index_map.num_ghosts
             self.private = self.owned - index_map.size_local
         self.total = int(ranks.sum(self.owned))
-        self._buffers: dict[int, dolfinx.la.Vector] = {}
+        self._route = None
+        if index_map is not None and ranks.comm.size > 1:
+            self._route = Route(ranks.comm, index_map.owners)
+            first = index_map.local_range[0] - self.private
+            self._originals = self._route.send(index_map.ghosts) - first
 
     @cached_property
     def order(self) -> Ordering:
@@ -56,21 +58,12 @@ class Layout:
 
     def update_ghosts(self, values: Floats) -> Floats:
         """Copy the owners' values to the ghosts, in place."""
-        return self._exchange(values, add_first=False)
-
-    def add_ghosts(self, values: Floats) -> Floats:
-        """Add up all ranks' contributions to each row, in place."""
-        return self._exchange(values, add_first=True)
-
-    def _exchange(self, values: Floats, *, add_first: bool) -> Floats:
-        if self.index_map is not None and self.ranks.comm.size > 1:
-            width, shared = math.prod(values.shape[1:]), values[self.private :]
-            if width not in self._buffers:
-                self._buffers[width] = dolfinx.la.vector(self.index_map, width)
-            buffer = self._buffers[width]
-            buffer.array[:] = shared.ravel()
-            if add_first:
-                buffer.scatter_reverse(dolfinx.la.InsertMode.add)
-            buffer.scatter_forward()
-            shared[...] = buffer.array.reshape(shared.shape)
+        if self._route is not None:
+            values[self.owned :] = self._route.reply(values[self._originals])
         return values
+
+    def add_ghosts(self, values: Floats, operation: np.ufunc = np.add) -> Floats:
+        """Add up all ranks' contributions to each row, or combine them otherwise, in place."""
+        if self._route is not None:
+            operation.at(values, self._originals, self._route.send(values[self.owned :]))
+        return self.update_ghosts(values)

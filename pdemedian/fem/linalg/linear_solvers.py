@@ -170,22 +170,21 @@ class LinearSolver:
         return self._solution.array_r.reshape(right_side.shape).copy()
 
     def precondition(self, columns: Floats) -> Floats:
-        """Apply the factorisation, or one multigrid cycle, to each column."""
+        """Apply the factorisation, or one multigrid cycle, to each column, in place."""
         self._set_up()
-        count = columns.shape[1]
-        if self.is_direct and count > 1:
+        if self.is_direct and columns.shape[1] > 1:
             return self._solve_block(columns)
-        result = np.empty((count, len(columns)))
-        for column in range(count):
-            self._right_side.array_w[:] = columns[:, column]
+        for column in columns.T:
+            self._right_side.array_w[:] = column
             self._ksp.pc.apply(self._right_side, self._solution)
-            result[column] = self._solution.array_r
-        return result.T
+            column[:] = self._solution.array_r
+        return columns
 
     def _new_ksp(self) -> PETSc.KSP:
         ksp = PETSc.KSP().create(self.matrix.comm)
         ksp.setOperators(self.matrix)
         if self._prolongations:
+            ksp.setOptionsPrefix(self.options.prefix)  # the levels take theirs when they are made
             ksp.pc.setType("mg")
             ksp.pc.setMGLevels(len(self._prolongations) + 1)
             for level, prolongation in enumerate(self._prolongations, 1):
@@ -224,7 +223,8 @@ class LinearSolver:
         right_sides, solutions = self._blocks[count]
         right_sides.getDenseArray()[:] = columns
         self._ksp.pc.matApply(right_sides, solutions)
-        return solutions.getDenseArray(readonly=True).copy(order="K")
+        columns[:] = solutions.getDenseArray(readonly=True)
+        return columns
 
     def close(self) -> None:
         blocks = [matrix for pair in self._blocks.values() for matrix in pair]

@@ -86,31 +86,33 @@ class System:
 
     def solve(self, right_side: Floats, rtol: float, *, from_last: bool = False) -> Floats:
         """For a right side of shape (unknowns, N); with one weight, for any number of columns."""
-        solver = self.solver
+        solver, values = self.solver, right_side.copy()
         if len(self._weights) > 1 or right_side.shape[1] == 1:
-            return self._through(lambda x: solver.solve(x, rtol, from_last=from_last), right_side)
+            return self._through(lambda x: solver.solve(x, rtol, from_last=from_last), values)
         if solver.is_direct:
-            return self.approximate(right_side)
+            return self.approximate(values)
         return self._through(
-            lambda columns: np.column_stack([solver.solve(x, rtol) for x in columns.T]), right_side
+            lambda columns: np.column_stack([solver.solve(x, rtol) for x in columns.T]), values
         )
 
     def approximate(self, columns: Floats) -> Floats:
-        """With one weight: apply M⁻¹, where M is H or, with multigrid, at least H."""
+        """With one weight: apply M⁻¹ in place, where M is H or, with multigrid, at least H."""
         return self._through(self.solver.precondition, columns)
 
-    def _through(self, solve: Callable[[Floats], Floats], right_side: Floats) -> Floats:
+    def _through(self, solve: Callable[[Floats], Floats], values: Floats) -> Floats:
         unknowns, gradient = self._unknowns, self._gradient
-        if not gradient.has_private:
-            return unknowns.with_ghosts(solve(right_side[: unknowns.owned]))
-        right_side = np.ascontiguousarray(right_side)
-        setting, shared = (gradient.cones, self._weights, self._eliminated), right_side.copy()
-        shared[unknowns.owned :] = 0
-        eliminate(*setting, shared)
-        own = slice(unknowns.private, unknowns.owned)
-        shared[own] = solve(unknowns.add_ghosts(shared)[own])
-        substitute(*setting, right_side, unknowns.update_ghosts(shared))
-        return shared
+        setting = gradient.cones, self._weights, self._eliminated
+        if gradient.has_private:
+            values[unknowns.owned :] = 0
+            eliminate(*setting, values)
+            unknowns.add_ghosts(values)
+        shared = values[unknowns.private : unknowns.owned]
+        if (solution := solve(shared)) is not shared:
+            shared[:] = solution
+        unknowns.update_ghosts(values)
+        if gradient.has_private:
+            substitute(*setting, values)
+        return values
 
     def close(self) -> None:
         self.solver.close()

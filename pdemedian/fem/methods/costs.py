@@ -15,6 +15,7 @@ class Size:
     unknowns: int  # of one potential
     dimension: int
     samples: int
+    aim: str | None = None  # the side of an `Aim`, if the start is nearly right
 
     @property
     def favours_multigrid(self) -> bool:

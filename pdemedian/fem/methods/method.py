@@ -1,5 +1,6 @@
 """What every method offers to the driver, and what it is told."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pdemedian.fem.bounds.certificate import Certificate, certify
+from pdemedian.fem.bounds.certificate import Certificate, best_of_both, certify
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import GradientEnergy, Stage
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, Options
@@ -51,6 +52,14 @@ class Work:
     seconds: float = 0.0
 
 
+@dataclass(frozen=True)
+class Aim:
+    """At the limit, from a start that is nearly right: which bound matters."""
+
+    side: str  # "upper", "lower" or "both"
+    enough: float = math.nan  # a lower bound that ends the stage
+
+
 @dataclass(eq=False)
 class Attempt:
     """A stage in progress: its best certificate, the work spent, and how it ended."""
@@ -62,13 +71,16 @@ class Attempt:
     last_step: int
     # Gets the method that has just stepped, and its count of steps. True interrupts the stage.
     watch: Callable[["Attempt", "Method", int], bool]
+    aim: Aim | None = None
+    settled: bool = False  # the method estimates that under tol is left to gain on that side
     failure: str = ""
     interrupted: bool = False
     clock: float = field(default_factory=time.perf_counter)
 
     @property
     def converged(self) -> bool:
-        return self.best.error <= self.tol
+        is_enough = self.aim is not None and self.best.lower_bound >= self.aim.enough
+        return self.best.error <= self.tol or self.settled or is_enough
 
     @property
     def status(self) -> str:
@@ -77,7 +89,9 @@ class Attempt:
         )
 
     def consider(self, certificate: Certificate | None) -> None:
-        if certificate is not None and certificate.error < self.best.error:
+        if certificate is not None and self.aim is not None:
+            self.best = best_of_both(self.best, certificate, newer_flows=self.aim.side == "lower")
+        elif certificate is not None and certificate.error < self.best.error:
             self.best = certificate
         before, self.clock = self.clock, time.perf_counter()
         self.work.seconds += self.clock - before

@@ -8,7 +8,7 @@ from pdemedian.fem.energy import shrink
 from pdemedian.fem.linalg.gradient import Cones, add_outflow, gradient_at, slope
 from pdemedian.fem.linalg.jit import inline, kernel
 from pdemedian.fem.linalg.vectors import combined, dot, read, scaled, write
-from pdemedian.support.arrays import Floats
+from pdemedian.support.arrays import Floats, Ints
 
 _ROWS_AT_ONCE = 512  # few enough to stay in the cache between the passes
 
@@ -80,6 +80,38 @@ def _smooth_ramp(x: float, product: float) -> tuple[float, float]:
     larger = (root + abs(x)) / 2
     value = larger if x > 0 else product / larger
     return value, value / root
+
+
+@kernel
+def split_defect(
+    loads: Floats, outflow: Floats, taken: Floats, weights: Floats, others: Ints, out: Floats
+) -> None:
+    """Into the rows of `out`: each of the `others`' defects less their weighted mean, and that.
+
+    `taken` is the median's mass at the sites. `outflow` is left at zero.
+    """
+    for k in range(len(loads)):
+        mean = 0.0
+        for i in range(len(weights)):
+            mean += weights[i] * (loads[k, i] - outflow[k, i])
+        for j in range(len(others)):
+            out[j, k] = loads[k, others[j]] - outflow[k, others[j]] - mean
+        out[len(others), k] = mean - taken[k] if k < len(taken) else mean
+        for i in range(len(weights)):
+            outflow[k, i] = 0.0
+
+
+@kernel
+def add_changes(
+    parts: Floats, weights: Floats, others: Ints, heaviest: int, factor: float, u: Floats
+) -> None:
+    """The way back from `split_defect`'s rows."""
+    for k in range(len(u)):
+        mean, rest = factor * parts[len(others), k], 0.0
+        for j in range(len(others)):
+            u[k, others[j]] += factor * parts[j, k] + mean
+            rest += weights[others[j]] * parts[j, k]
+        u[k, heaviest] += mean - factor / weights[heaviest] * rest
 
 
 @kernel

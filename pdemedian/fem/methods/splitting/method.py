@@ -20,7 +20,13 @@ from pdemedian.fem.linalg.linear_solvers import Breakdown
 from pdemedian.fem.linalg.system import System
 from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.methods.method import Attempt, Choice, Method, State
-from pdemedian.fem.methods.splitting.kernels import propose_flattening, update_flows
+from pdemedian.fem.methods.splitting.kernels import (
+    add_changes,
+    propose_flattening,
+    split_defect,
+    update_flows,
+)
+from pdemedian.fem.methods.splitting.polishing import polish
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
@@ -36,6 +42,7 @@ _ANCHOR = (
     ("sites", "anchor_density"),
     ("cones", "anchor_flows"),
 )
+_POLISHING_STEPS = {"upper": 60, "lower": 300, "both": 500}  # to a tolerance of 1e-4
 _NONE = np.empty(0)
 
 
@@ -47,21 +54,27 @@ class Splitting(Method):
         super().__init__(problem, choice, choice.options)
         self._shifted: System | None = None
         self._unit = problem.element.measure ** (2 / problem.element.dimension)  # of 1/κ
-        self.kappa = 0.0
+        self.kappa, self._heaviest = 0.0, int(np.argmax(problem.weights))
+        self._others = np.delete(np.arange(problem.count), self._heaviest)
 
     @staticmethod
     def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
         slowdown = 1 if size.favours_multigrid == (linear_solver == "multigrid") else 2
-        seconds = slowdown * size.splitting_step() * 80 * (1e-2 / tol) ** 0.8
-        return seconds, 2 * size.factor_entries(1)
+        steps = 80 * (1e-2 / tol) ** 0.8
+        if size.aim is not None:
+            steps = _POLISHING_STEPS[size.aim] * max((1e-4 / tol) ** 0.5, 1e-4 / tol)
+        return slowdown * size.splitting_step() * steps, 2 * size.factor_entries(1)
 
     def begin(self, attempt: Attempt, start: State) -> None:
         self._stage = stage = attempt.stage
-        if start.method == self.name:
+        self._is_polishing = attempt.aim is not None and self.choice.method == self.name
+        if start.method == self.name and not self._is_polishing:
             self.iterate, numbers = start.iterate.copy(), start.numbers
             self._anchor = Iterate(*(start.arrays[at][name] for at, name in _ANCHOR))
         else:
-            self.iterate, self._anchor = attempt.best.iterate.copy(), attempt.best.iterate
+            # Making a good start feasible would scale its potentials far down.
+            self._anchor = start.iterate if self._is_polishing else attempt.best.iterate
+            self.iterate = self._anchor.copy()
             measure, heaviest = self.problem.element.measure, self.problem.weights.max()
             size = self._norm(lengths(self.iterate.flows)) / math.sqrt(measure)
             size = max(size, stage.eps / measure * 1e-3, 1e-12)
@@ -75,9 +88,12 @@ class Splitting(Method):
         self._count, self._next_adaptation, self._next_check = (
             int(numbers[name]) for name in ("count", "next_adaptation", "next_check")
         )
-        self._set_kappa(numbers["kappa"])
+        if not self._is_polishing:
+            self.set_kappa(numbers["kappa"])
 
     def state(self) -> State:
+        if self._is_polishing:
+            return State(self.iterate)
         anchor = zip(_ANCHOR, vars(self._anchor).values(), strict=True)
         numbers = {
             "step": self.step,
@@ -89,6 +105,8 @@ class Splitting(Method):
         return State(self.iterate, self.name, {at: {name: x} for (at, name), x in anchor}, numbers)
 
     def run(self, attempt: Attempt) -> None:
+        if self._is_polishing:
+            return polish(self, attempt)
         for certificate in self.steps(attempt.tol):
             if attempt.record(self, certificate):
                 return
@@ -99,16 +117,13 @@ class Splitting(Method):
             self._count += 1
             checking = self._count >= self._next_check
             adapting = self._count >= self._next_adaptation
-            now, density_step = self.iterate, self.step * self.kappa
-            pushed = now.density + density_step * self.problem.mean(now.potentials)
-            density = pushed.clip(min=0) / (1 + density_step * self._stage.eps)
             # An unrelaxed step leaves ν ≥ 0, and no flow where none should be.
-            self.advance(density, self.step, 1.0 if checking or adapting else RELAXATION)
+            self.plain_step(1.0 if checking or adapting else RELAXATION)
             if adapting:
                 self._adapt()
             certificate = None
             if checking:
-                certificate = self.certify(self._stage, self._flattened())
+                certificate = self.certify(self._stage, self.flattened())
                 if math.isinf(certificate.energy):
                     raise Breakdown("the splitting diverged")
                 # The gap falls about as the square of the step count.
@@ -117,33 +132,35 @@ class Splitting(Method):
                 self._next_check = self._count + round(wait)
             yield certificate
 
+    def plain_step(self, relaxation: float) -> None:
+        now, density_step = self.iterate, self.step * self.kappa
+        density = now.density + density_step * self.problem.mean(now.potentials)
+        np.maximum(density, 0, out=density)
+        density /= 1 + density_step * self._stage.eps
+        self.advance(density, self.step, relaxation)
+
     def advance(
         self, density: Floats, step: float, relaxation: float, t: float = 0.0, mu: Floats = _NONE
     ) -> None:
-        """One step, given ν⁺. If t > 0 the flows' map is smoothed, with the sizes `mu`."""
+        """One step, given ν⁺, which it spends. If t > 0 the flows' map is smoothed, with `mu`."""
         problem, element, now = self.problem, self.problem.element, self.iterate
         law = (problem.weights / self._stage.law.c, self._stage.p)
-        outflow, flows, u = np.zeros_like(now.potentials), rows(now.flows), now.potentials
+        (outflow, parts), flows, u = self._scratch, rows(now.flows), now.potentials
         update_flows(
             element.gradient.cones, u, law, step, relaxation, t, mu.ravel(), flows, outflow
         )
-        defect = problem.loads - element.unknowns.add_ghosts(outflow)
-        defect[: len(density)] -= (element.masses * (2 * density - now.density))[:, None]
-        now.density[:] += relaxation * (density - now.density)
-        u += relaxation / step * self._precondition(defect)
+        element.unknowns.add_ghosts(outflow)
+        density -= now.density
+        taken = element.masses * (2 * density + now.density)
+        now.density[:] += relaxation * density
 
-    def _precondition(self, defect: Floats) -> Floats:
-        """M is A + κm on the weighted mean of the samples, and A on the deviations from it."""
+        # M is A + κm on the weighted mean of the samples, and A on the deviations from it.
+        split_defect(problem.loads, outflow, taken, problem.weights, self._others, parts)
         assert self._shifted is not None
-        weights = self.problem.weights
-        mean = defect @ weights
-        change = np.zeros_like(defect)
-        heaviest = np.argmax(weights)
-        others = np.arange(len(weights)) != heaviest
-        if others.any():
-            change[:, others] = self.laplace.approximate(defect[:, others] - mean[:, None])
-            change[:, heaviest] = -(change @ weights) / weights[heaviest]
-        return change + self._shifted.approximate(mean[:, None])
+        if len(self._others):
+            self.laplace.approximate(parts[:-1].T)
+        self._shifted.approximate(parts[-1:].T)
+        add_changes(parts, problem.weights, self._others, self._heaviest, relaxation / step, u)
 
     def _adapt(self) -> None:
         """Move τ and κ towards the values that balance how far each variable has travelled."""
@@ -157,13 +174,13 @@ class Splitting(Method):
         self.step = _towards(self.step, flow, slope)
         kappa = density_step / self.step
         if not 1 / _KAPPA_SLACK < kappa / self.kappa < _KAPPA_SLACK:
-            self._set_kappa(max(kappa, 1 / self._unit))
+            self.set_kappa(max(kappa, 1 / self._unit))
         self._anchor = now.copy()
         self._next_adaptation = self._count + max(
             _FEWEST_STEPS_BETWEEN_CHECKS, round((_GROWTH - 1) * self._count)
         )
 
-    def _flattened(self) -> Iterate:
+    def flattened(self) -> Iterate:
         """The iterate with the few overshoots of its potentials cut, as they decide the bound."""
         problem, element, stage, now = self.problem, self.problem.element, self._stage, self.iterate
         cap = 1.0
@@ -182,9 +199,10 @@ class Splitting(Method):
     def _norm(self, sizes: Floats) -> float:
         return math.sqrt(self.problem.weights @ self.problem.element.gradient.integrate(sizes**2))
 
-    def _set_kappa(self, kappa: float) -> None:
+    def set_kappa(self, kappa: float) -> None:
         if self._shifted is None:
-            self._shifted = self.scalar_system({})
+            self._shifted, loads = self.scalar_system({}), self.problem.loads
+            self._scratch = np.zeros_like(loads), np.empty(loads.shape[::-1])
         if kappa != self.kappa:
             self.kappa = kappa
             self._shifted.assemble(None, kappa * self.problem.element.masses)
@@ -196,7 +214,7 @@ class Splitting(Method):
         """Free what only stepping needs."""
         if self._shifted is not None:
             self._shifted.close()
-        self.kappa, self._shifted = 0.0, None
+        self.kappa, self._shifted, self._scratch = 0.0, None, (_NONE, _NONE)
 
     def close(self) -> None:
         self.rest()
