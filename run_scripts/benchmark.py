@@ -1,9 +1,10 @@
 """Speed and memory, as ratios measured in one run. See docs/performance.md for the method.
 
-python run_scripts/benchmark.py [PART ...] [--data FOLDER] [--scale 0.2]
+python run_scripts/benchmark.py [PART ...] [--data FOLDER] [--scale 0.2] [--earlier PYTHON]
 """
 
 import argparse
+import itertools
 import json
 import math
 import os
@@ -16,13 +17,15 @@ from typing import Any
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 _IMAGES = ("blobs", "shapes")
+_INPUTS = (*_IMAGES, "case disks")
+_DISKS = 1 / 15
 
 
 @cache
-def _run(job: str, ranks: int) -> dict[str, Any]:
-    search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+def _run(job: str, ranks: int, python: str) -> dict[str, Any]:
+    search = f"{Path(python).parent}{os.pathsep}{os.environ['PATH']}"
     launch = [str(shutil.which("mpiexec", path=search)), "-n", str(ranks)] if ranks > 1 else []
-    worker = [sys.executable, str(Path(__file__).with_name("benchmark_worker.py")), job]
+    worker = [python, str(Path(__file__).with_name("benchmark_worker.py")), job]
     output = subprocess.check_output([*launch, *worker], text=True, env=os.environ | _ONE_THREAD)
     return json.loads(output.splitlines()[-1])
 
@@ -30,18 +33,108 @@ def _run(job: str, ranks: int) -> dict[str, Any]:
 class Benchmark:
     """Each public method is a part. `across` is the number of cells along a side."""
 
-    def __init__(self, data: Path | None, scale: float) -> None:
-        self._data, self._scale = data and str(data), scale
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._data, self._scale = arguments.data and str(arguments.data), arguments.scale
+        self._earlier, self._forms, self._inputs = (
+            arguments.earlier,
+            arguments.forms,
+            arguments.inputs,
+        )
+
+    def accuracy(self) -> None:
+        for samples in self._inputs:
+            loose, tight = (self._adaptive(samples, accuracy) for accuracy in (1e-2, 1e-3))
+            _compare(f"{samples}: accuracy 1e-3 against 1e-2", tight, loose)
+            if self._earlier:
+                uncertified = self._measure("earlier", samples, 390, options={"tol": 1e-3})
+                _compare(
+                    f"{samples}: accuracy 1e-3 against the earlier tol 1e-3", tight, uncertified
+                )
+
+    def ranks(self) -> None:
+        for samples in self._inputs:
+            one, two = (self._adaptive(samples, 1e-3, ranks) for ranks in (1, 2))
+            _compare(f"{samples}: accuracy 1e-3, one rank against two", one, two)
+
+    def uniform(self) -> None:
+        for samples, accuracy in (*((name, 2e-3) for name in self._inputs), ("case diracs", 1e-2)):
+            adaptive = self._adaptive(samples, accuracy)
+            options = {"accuracy": accuracy / self._scale**2, "max_nodes": 1}
+            coarse, fine = (
+                self._measure("pdemedian", samples, 16, refine=k, options=options) for k in (2, 3)
+            )
+            rate = math.log(fine["nodes"] / coarse["nodes"], coarse["gap"] / fine["gap"])
+            nodes = fine["nodes"] * (fine["gap"] / adaptive["gap"]) ** rate
+            print(f"=> {samples}: {adaptive['nodes'] / nodes:.2f}× the uniform nodes for that gap")
+
+    def levels(self) -> None:
+        for samples in self._inputs:
+            options = {"element": "mixed", "tol": 1e-3}
+            small, large = (
+                self._measure("pdemedian", samples, 16, refine=k, options=options) for k in (2, 4)
+            )
+            _compare(
+                f"{samples}: {large['nodes'] / small['nodes']:.1f} times the nodes", large, small
+            )
+
+    def reach(self) -> None:
+        self._measure("pdemedian", "case balls", 6, options={"accuracy": 5e-2 / self._scale})
+        self._measure("pdemedian", "disks", 16, count=30, options={"accuracy": 1e-2 / self._scale})
+
+    def truth(self) -> None:
+        """Each solver's quickest run of these that is within 3e-4 of the disks' exact answer."""
+        mixed = {"element": "mixed", "tol": 1e-3}
+        runs = {
+            "mixed": [
+                self._measure("pdemedian", "case disks", across, refine=2, options=mixed)
+                for across in (12, 16, 20)
+            ],
+            "the grid": [
+                self._measure("grid", "case disks", across, tol=tol)
+                for across in (64, 128, 256, 512)
+                for tol in (1e-3, 3e-4)
+            ],
+        }
+        for name, own in runs.items():
+            close = [run["seconds"] for run in own if abs(run["dispersion"] / _DISKS - 1) <= 3e-4]
+            print(f"=> {name}: " + (f"{min(close):.2f} s" if close else "none is close enough"))
+
+    def million(self) -> None:
+        large = self._measure("command", "balls", 30, 2, refine=2)
+        if self._earlier:
+            small = self._measure("command", "balls", 67, 2, earlier=True)
+            rates = [run["seconds"] / run["nodes"] for run in (large, small)]
+            print(f"=> time per node against the earlier release's: {rates[0] / rates[1]:.2f}×")
+
+    def balance(self) -> None:
+        self._measure("command", "balls", 19, 3, refine=2)
+
+    def earlier(self) -> None:
+        for samples, across, options in (
+            (
+                ("blobs", 128, {"tol": 1e-6}),
+                ("shapes", 200, {"tol": 1e-2, "method": "splitting"}),
+                ("balls", 30, {"tol": 1e-2}),
+            )
+            if self._earlier
+            else ()
+        ):
+            now, before = (
+                self._measure(by, samples, across, options=options)
+                for by in ("pdemedian", "earlier")
+            )
+            _compare(f"{samples}: this release against the earlier one", now, before)
 
     def clarabel(self) -> None:
-        for images in _IMAGES:
-            ours = self._ours(images, 128, tol=1e-6)
+        for samples, element in itertools.product(self._inputs, ("lagrange", "mixed")):
+            options = {"element": element, "tol": 1e-6}
+            ours = self._measure("pdemedian", samples, 128, options=options)
             forms = [
-                self._measure("clarabel", images, 128, form=form, tol=1e-6)
-                for form in ("flows", "potentials")
+                self._measure("clarabel", samples, 128, form=form, **options)
+                for form in self._forms
             ]
             fastest = min(forms, key=lambda run: (not run["converged"], run["seconds"]))
-            _compare(f"{images}: Clarabel's faster form against ours", fastest, ours)
+            _compare(f"{samples}, {element}: Clarabel against ours", fastest, ours)
 
     def exact(self) -> None:
         pixels = self._scaled(24)
@@ -125,6 +218,10 @@ class Benchmark:
     def _scaled(self, across: int) -> int:
         return max(4, math.ceil(across * self._scale))
 
+    def _adaptive(self, samples: str, accuracy: float, ranks: int = 1) -> dict[str, Any]:
+        options = {"accuracy": min(accuracy / self._scale**2, 0.5)}
+        return self._measure("pdemedian", samples, 16, ranks, options=options)
+
     def _ours(self, samples: str, across: int, ranks: int = 1, **options: Any) -> dict[str, Any]:
         return self._measure("pdemedian", samples, across, ranks, options=options)
 
@@ -138,7 +235,8 @@ class Benchmark:
             "data": self._data,
             **job,
         }
-        figures = _run(json.dumps(whole, sort_keys=True), ranks)
+        python = self._earlier if by == "earlier" or "earlier" in job else sys.executable
+        figures = _run(json.dumps(whole, sort_keys=True), ranks, python)
         shown = (
             f"{key} {value:.7g}" if isinstance(value, float) else f"{key} {value}"
             for key, value in figures.items()
@@ -163,10 +261,15 @@ def main() -> None:
     )
     parser.add_argument("--data", type=Path, help="a folder with img2[123].png and sh[123].png")
     parser.add_argument("--scale", type=float, default=1.0, help="of every resolution")
+    parser.add_argument(
+        "--earlier", metavar="PYTHON", help="of an earlier release, to compare with"
+    )
+    parser.add_argument("--inputs", nargs="+", default=_INPUTS, help="default: %(default)s")
+    parser.add_argument("--forms", nargs="+", default=("flows", "potentials"), help="of Clarabel")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown parts: {', '.join(unknown)}")
-    benchmark = Benchmark(arguments.data, arguments.scale)
+    benchmark = Benchmark(arguments)
     for part in arguments.parts or parts:
         print(f"# {part}", flush=True)
         getattr(benchmark, part)()

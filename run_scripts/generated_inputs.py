@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdemedian.samples.kinds import Image
-from pdemedian.support.arrays import Floats
+from pdemedian import Image
+
+Floats = np.ndarray
 
 _SUBPIXELS = 3
 
