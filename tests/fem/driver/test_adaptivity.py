@@ -112,7 +112,7 @@ from pdemedian.cli.main import main
 from pdemedian.cli.supervisor import Supervisor
 
 def after_step(self, step):
-    if step.nodes > 50 and step.element == "quadratic":
+    if step.nodes > 50 and step.iteration == 3:
         os.kill(os.getpid(), signal.SIGKILL)
 
 Supervisor.__call__ = after_step
