@@ -1,6 +1,7 @@
 """`pdemedian solve`: a median on a mesh."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from mpi4py import MPI
 
 from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments, claim_output
+from pdemedian.cli.pixels import common_pixels, write_pixels
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.cli.report import describe
@@ -15,16 +17,19 @@ from pdemedian.cli.solver_options import add_solver_arguments, solver_options
 from pdemedian.cli.supervisor import Supervisor
 from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
+from pdemedian.fem.part import RankPart
 from pdemedian.fem.preparation import problem_inputs
-from pdemedian.fem.result import Result
+from pdemedian.fem.result import Result, part_of
 from pdemedian.plots.safely import draw_safely
-from pdemedian.results.names import CHECKPOINT, PARAVIEW, PICTURE, SUMMARY
+from pdemedian.plots.scenes import Scene, scenes
+from pdemedian.problems.spec import ProblemSpec
+from pdemedian.results.names import CHECKPOINT, PARAVIEW, PICTURE, PIXELS, SUMMARY
 from pdemedian.results.ownership import is_own, require_replaceable
-from pdemedian.results.paraview import paraview_file
-from pdemedian.results.saved import SavedResult, store
+from pdemedian.results.pixels import mesh_to_pixels
+from pdemedian.results.saved import store_files
 from pdemedian.results.summary import plain, read_record
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import on_root, together
+from pdemedian.support.parallel import on_root
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,12 +61,16 @@ def run(arguments: argparse.Namespace) -> int:
         inputs = problem_inputs(comm, problem, settings)
         result = Result(Run(inputs, settings, say=progress.say).solve(), origin)
         progress.close()
-        saved = result.gather()
+        part = part_of(result)
+        files = part.files()
+        part.lead(lambda: store_files(files, folder, overwrite=overwrite))
+        lines = [describe(result.summary), f"saved in {folder}"]
         reason = max(comm.allgather(supervisor.reason))
-        with together(comm):
-            if saved is not None:
-                store(saved, folder, overwrite=overwrite, extra_files=paraview_file(saved))
-                _announce(saved, folder, reason, draw=not arguments.no_plot)
+        if result.summary["status"] == "interrupted":  # there may be no time left to draw
+            lines.append(f"stopped by {reason}: run the same command with --resume to go on")
+        else:
+            _add_views(part, problem, folder, draw=not arguments.no_plot)
+        on_root(comm, lambda: print("\n".join(lines), flush=True))
     return status.CONVERGED if result.converged else status.NOT_CONVERGED
 
 
@@ -86,16 +95,25 @@ def _claim(arguments: argparse.Namespace, origin: dict[str, Any]) -> bool:
     return resuming or arguments.overwrite
 
 
-def _announce(saved: SavedResult, folder: Path, stopped_by: str, *, draw: bool) -> None:
-    lines = [describe(saved.summary), f"saved in {folder}"]
-    if saved.summary["status"] == "interrupted":  # there may be no time left to draw
-        lines.append(f"stopped by {stopped_by}: run the same command with --resume to go on")
-    elif draw:
-        draw_safely(lambda: _draw(saved, folder))
-    print("\n".join(lines), flush=True)
+def _add_views(part: RankPart, problem: ProblemSpec, folder: Path, *, draw: bool) -> None:
+    """The picture and the pixels. They come after the result, and must not cost it. Collective."""
+
+    def picture() -> None:
+        found = scenes(part)
+        part.lead(lambda: _draw(found, part.summary, folder))
+
+    def pixels() -> None:
+        if place := on_root(MPI.COMM_WORLD, lambda: common_pixels(problem, part.points.shape[1])):
+            masses = mesh_to_pixels(part, *place)
+            part.lead(lambda: write_pixels(masses, problem, folder, draw=draw))
+
+    with warnings.catch_warnings(action="ignore" if MPI.COMM_WORLD.rank else None):
+        if draw:
+            draw_safely(picture)
+        draw_safely(pixels, PIXELS)
 
 
-def _draw(saved: SavedResult, folder: Path) -> None:
-    from pdemedian.plots.mesh import draw
+def _draw(found: list[Scene], summary: dict[str, Any], folder: Path) -> None:
+    from pdemedian.plots.mesh import draw_scenes  # only rank 0 loads Matplotlib
 
-    draw(saved, folder / PICTURE)
+    draw_scenes(found, summary, folder / PICTURE)

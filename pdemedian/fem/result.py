@@ -1,24 +1,24 @@
 """What `solve` returns: DOLFINx Functions in the user's units, and the figures of the run."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import dolfinx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdemedian.fem.driver.recovery import Solution
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.results.paraview import paraview_file
+from pdemedian.fem.part import RankPart
+from pdemedian.results.pixels import mesh_to_pixels
 from pdemedian.results.saved import SavedResult, save, stamped
 from pdemedian.support.arrays import Floats
-from pdemedian.support.parallel import together
 
 _LIGHTEST_TO_SHIFT = 1e-6  # a lighter sample would get a shift that swamps its digits
-_ON_NODES = ("sample_masses", "density", "potentials")
 
 
 class Result:
@@ -119,37 +119,35 @@ class Result:
 
     def gather(self) -> SavedResult | None:
         """On rank 0 the result as `load` would give it, and None elsewhere. Collective."""
-        geometry = self._geometry
-        nodes, cells, owned = geometry.nodes.order, geometry.cells.order, geometry.nodes.owned
-        positions = geometry.nodes.with_ghosts(nodes.positions()).astype(np.int64)
-        loads = self._solution.inputs.loads.nodal
-        fields = {
-            "points": nodes.gather(geometry.points[:owned]),
-            "cells": cells.gather(positions[geometry.corners]),
-            "weights": self.weights,
-            "sample_masses": np.stack([nodes.gather(load) for load in loads[:owned].T]),
-            "density": nodes.gather(self.density.x.array[:owned]),
-            "potentials": np.stack([nodes.gather(u.x.array[:owned]) for u in self.potentials]),
-            "flows": np.stack(
-                [cells.gather(_values(flow)[self._cell_dofs(flow)]) for flow in self.flows]
-            ),
-        }
-        for scalar in (self.cell_density, self.indicators):
-            if scalar is not None:
-                fields[scalar.name] = cells.gather(scalar.x.array[self._cell_dofs(scalar)])
-        if self.cell_density is not None:
-            masses = (m.values.sum(axis=(1, 2)) for m in self._solution.inputs.loads.moments)
-            fields["cell_masses"] = np.stack([cells.gather(own) for own in masses])
-        if self.mesh.comm.rank != 0:
-            return None
-        return SavedResult(self.summary, fields if geometry.has_own_order else _by_position(fields))
+        part = part_of(self)
+        streams = part.field_streams()
+        return part.lead(
+            lambda: SavedResult(self.summary, {name: streams[name].whole() for name in streams})
+        )
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write `summary.json`, `fields.npz` and, for ParaView, `median.vtu`. Collective."""
-        saved = self.gather()
-        with together(self.mesh.comm):
-            if saved is not None:
-                save(saved, Path(folder), overwrite=overwrite, extra_files=paraview_file(saved))
+        """Write `summary.json`, `fields.npz` and, for ParaView, `median.vtu`. Collective.
+
+        No rank holds a whole field. Raises InputError if `folder` holds a result, unless
+        `overwrite`.
+        """
+        part = part_of(self)
+        files = part.files()
+        part.lead(lambda: save(files, folder, overwrite=overwrite))
+
+    def to_array(self, shape: Sequence[int], box: ArrayLike | None = None) -> Floats:
+        """The median's mass in each pixel or voxel. Collective: every rank gets the same array.
+
+        Args:
+            shape: (rows, columns) or (layers, rows, columns), laid out as `Image` takes them:
+                row 0 is the top, and layer 0 the lowest. On the line it is (bins,).
+            box: (x0, y0, x1, y1) or (x0, y0, z0, x1, y1, z1); by default the mesh's bounding box.
+
+        Returns:
+            The exact integrals of `cell_density` if there is one, and otherwise of `density`.
+            They sum to 1, less the mass outside `box`.
+        """
+        return mesh_to_pixels(part_of(self), shape, box)
 
     def _function(
         self, space: dolfinx.fem.FunctionSpace, name: str, values: Floats
@@ -164,20 +162,34 @@ class Result:
         return function.function_space.dofmap.list[: self._geometry.cells.size, 0]
 
 
+def part_of(result: Result) -> RankPart:
+    """This rank's arrays, for files and pictures. Collective."""
+    geometry, loads = result._geometry, result._solution.inputs.loads
+
+    def on_cells(function: dolfinx.fem.Function) -> Floats:
+        dofs = result._cell_dofs(function)
+        in_order = np.array_equal(dofs, np.arange(len(dofs)))  # as a rule: no copy then
+        return _values(function)[slice(len(dofs)) if in_order else dofs]
+
+    fields = {
+        "weights": result.weights,
+        "sample_masses": list(loads.nodal.T),
+        "density": result.density.x.array,
+        "potentials": [u.x.array for u in result.potentials],
+        "flows": [on_cells(flow) for flow in result.flows],
+    }
+    for scalar in (result.cell_density, result.indicators):
+        if scalar is not None:
+            fields[scalar.name] = on_cells(scalar)[:, 0]
+    if result.cell_density is not None:
+        fields["cell_masses"] = [moments.values.sum(axis=(1, 2)) for moments in loads.moments]
+    if geometry.cost is not None:
+        fields["cost"] = geometry.cost
+    return RankPart(geometry, result.summary, fields)
+
+
 def _values(function: dolfinx.fem.Function) -> Floats:
     return function.x.array.reshape(-1, function.x.block_size)
-
-
-def _by_position(fields: dict[str, Floats]) -> dict[str, Floats]:
-    """Order by coordinates, since DOLFINx numbers a refined mesh differently on other ranks."""
-    nodes = np.lexsort(fields["points"].T)
-    corners = np.sort(np.argsort(nodes)[fields["cells"]], axis=1)
-    cells = np.lexsort(corners.T[::-1])
-    ordered = {"points": fields["points"][nodes], "cells": corners[cells]}
-    ordered |= {"weights": fields["weights"], "flows": fields["flows"][:, cells]}
-    for name in fields.keys() - ordered.keys():
-        ordered[name] = fields[name][..., nodes if name in _ON_NODES else cells]
-    return fields | ordered
 
 
 def _at_nodes(solution: Solution) -> Iterate:

@@ -1,44 +1,58 @@
-"""A median on a mesh: the samples, the median, and the flows between them."""
+"""A median on a mesh: the samples, the median, the flows between them, and how the run went."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, TriMesh
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from pdemedian.plots.figures import MOST_RANKED, draw_levels, draw_ranking, headline
 from pdemedian.plots.grid import MEDIAN_COLOR, SAMPLE_COLORS
+from pdemedian.plots.panels import Layer, draw_arrows, draw_map, draw_mesh, paint, positions
 from pdemedian.plots.saving import literal, save_figure
-from pdemedian.plots.slices import Sheet, sheets
-from pdemedian.results.brackets import bracket
-from pdemedian.results.measures import cell_volumes, node_masses
+from pdemedian.plots.scenes import MOST_COLORS, Scene, median_scene, scenes
+from pdemedian.results.part import Part
 from pdemedian.results.saved import SavedResult
-from pdemedian.support.arrays import Floats
 
-_PAPER = np.array(to_rgb("#f6f4ee"))
-_ARROWS_ACROSS = 22
+_WIDTH = 13  # in inches
+_MAPS = {"cost": "cost", "indicators": "each cell's part of the gap"}
 
-Layer = tuple[Floats, str]  # opacity at the nodes, and a colour
+Panel = Callable[[Axes], None]
 
 
 def draw(result: SavedResult, path: Path) -> None:
-    figure = Figure(layout="constrained")
-    if result.points.shape[1] == 1:
-        _draw_on_line(figure, result)
-    else:
-        _draw_panels(figure, result)
-    summary = result.summary
-    bounds = bracket(summary["lower_bound"], summary["upper_bound"], 6)
-    title = (
-        f"p = {float(summary['p']):g}, ε = {summary['eps']:g}, {summary['nodes']:,} nodes: "
-        f"the least dispersion on this mesh is in {bounds}"
-    )
-    figure.suptitle(title if summary["converged"] else f"NOT CONVERGED. {title}")
-    if len(result.weights) <= len(SAMPLE_COLORS):
-        colors = [*_colors(result), MEDIAN_COLOR]
-        marks = [figure.axes[0].plot([], [], "s", color=color)[0] for color in colors]
+    draw_scenes(scenes(Part(result.summary, result.fields)), result.summary, path)
+
+
+def draw_scenes(found: list[Scene], summary: Mapping[str, Any], path: Path) -> None:
+    count, first = len(summary["weights"]), found[0]
+    colors = list(SAMPLE_COLORS[:count]) if count <= MOST_COLORS else ["0.3"] * count
+    rows = [_line_panels(s, colors) if len(s.axes) == 1 else _panels(s, colors) for s in found]
+    heights = [_height(scene) for scene in found]
+
+    more = [_titled(partial(draw_map, scene=first, name=name), _MAPS[name], first)
+            for name in _MAPS if name in first.maps]  # fmt: skip
+    if "cells" in first.maps:
+        more.insert(0, _titled(partial(draw_mesh, scene=first), "the final mesh", first))
+        more.append(partial(draw_levels, summary=summary))
+    heights.append(3.4 if more else 1.0 + 0.2 * min(count, MOST_RANKED))
+    more.append(partial(draw_ranking, summary=summary, colors=colors))
+    rows += [more] if len(more) <= 4 else [more[:3], more[3:]]
+    heights += heights[-1:] * (len(rows) - len(heights))
+
+    figure = Figure((_WIDTH, 0.8 + sum(heights)), layout=ConstrainedLayoutEngine(h_pad=0.08))
+    strips = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]
+    for strip, panels in zip(strips, rows, strict=True):
+        for axes, panel in zip(
+            strip.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+        ):
+            panel(axes)
+    figure.suptitle(headline(summary))
+    if count <= MOST_COLORS:
+        marks = [axes.plot([], [], "s", color=color)[0] for color in (*colors, MEDIAN_COLOR)]
         labels = [literal(name, 24) for name in (*summary["names"], "median")]
         figure.legend(marks, labels, loc="outside lower center", ncols=len(marks), frameon=False)
     save_figure(figure, path)
@@ -46,131 +60,57 @@ def draw(result: SavedResult, path: Path) -> None:
 
 def draw_median(axes: Axes, result: SavedResult) -> None:
     """The median alone, in one panel."""
-    if result.points.shape[1] == 1:
-        order = np.argsort(result.points[:, 0])
-        axes.plot(result.points[order, 0], result.density[order], color=MEDIAN_COLOR)
+    _draw_median(axes, median_scene(Part(result.summary, result.fields)))
+
+
+def _draw_median(axes: Axes, scene: Scene) -> None:
+    if len(scene.axes) == 1:
+        axes.plot(positions(scene), scene.median[0], color=MEDIAN_COLOR)
     else:
-        masses = node_masses(result)
-        ink = _ink(result.density, masses)
-        _paint(axes, result, _views(result, masses)[0], [(ink, MEDIAN_COLOR)])
+        paint(axes, scene, [(scene.median, 1.0, MEDIAN_COLOR)])
 
 
-def _views(result: SavedResult, masses: Floats) -> list[Sheet | None]:
-    return [None] if result.cells.shape[1] == 2 else [*sheets(result, masses * result.density)]
+def _height(scene: Scene) -> float:
+    rows, columns = scene.median.shape
+    return 3.6 if len(scene.axes) == 1 else 1.0 + 3.5 * min(max(rows / columns, 0.2), 1)
 
 
-def _colors(result: SavedResult) -> list[str]:
-    count = len(result.weights)
-    return list(SAMPLE_COLORS[:count]) if count <= len(SAMPLE_COLORS) else ["0.3"] * count
+def _titled(panel: Panel, title: str, scene: Scene) -> Panel:
+    def draw_titled(axes: Axes) -> None:
+        panel(axes)
+        axes.set_title(f"{title}, {scene.title}" if scene.title else title)
+
+    return draw_titled
 
 
-def _draw_panels(figure: Figure, result: SavedResult) -> None:
-    masses = node_masses(result)
-    samples = [
-        (0.6 * _ink(load / masses, masses), color)
-        for load, color in zip(result.sample_masses, _colors(result), strict=True)
+def _panels(scene: Scene, colors: list[str]) -> list[Panel]:
+    def samples(strength: float) -> list[Layer]:
+        return [(ink, strength, color) for ink, color in zip(scene.samples, colors, strict=False)]
+
+    def flows(axes: Axes) -> None:
+        moved = [] if scene.transport is None else [(scene.transport, 0.6, "0.15")]
+        paint(axes, scene, [*samples(0.15), (scene.median, 0.3, MEDIAN_COLOR), *moved])
+        draw_arrows(axes, scene, colors)
+
+    layers = samples(0.6 if len(colors) <= MOST_COLORS else 1.0)
+    return [
+        _titled(partial(paint, scene=scene, layers=layers), "samples", scene),
+        _titled(partial(_draw_median, scene=scene), "median", scene),
+        _titled(flows, "transport density and flows", scene),
     ]
-    if len(samples) > len(SAMPLE_COLORS):
-        samples = [(_ink(result.weights @ result.sample_masses / masses, masses), "0.3")]
-    median = (_ink(result.density, masses), MEDIAN_COLOR)
-    corners = result.cells.shape[1]
-    moved = result.weights @ np.linalg.norm(result.flows, axis=2) * cell_volumes(result) / corners
-    transport = np.bincount(result.cells.ravel(), np.repeat(moved, corners)) / masses
-    flowing = transport @ masses > 1e-9 * result.summary["length_scale"]
-    shading = 0.6 * _ink(transport, masses) if flowing else 0 * masses
-    faint = [(ink / 2, color) for ink, color in samples]
-    flows = [(shading, "0.25"), *faint, median]
-    panels = {"samples": samples, "median": [median], "transport density and flows": flows}
-    views = _views(result, masses)
-    figure.set_size_inches(13, 0.9 + 4 * len(views))
-    for row, sheet in zip(figure.subplots(len(views), 3, squeeze=False), views, strict=True):
-        for axes, (title, layers) in zip(row, panels.items(), strict=True):
-            _paint(axes, result, sheet, layers)
-            axes.set_title(f"{title}, {sheet.title}" if sheet and sheet.title else title)
-        if sheet is not None and shading.any() and len(result.weights) <= len(SAMPLE_COLORS):
-            _draw_arrows(row[2], result, sheet)
 
 
-def _ink(density: Floats, masses: Floats) -> Floats:
-    """Opacity from 0 to 1. The densest 5% of the mass saturates, so that it hides nothing."""
-    order = np.argsort(density)
-    below = np.cumsum((density * masses)[order])
-    return np.clip(density / density[order][np.searchsorted(below, 0.95 * below[-1])], 0, 1)
+def _line_panels(scene: Scene, colors: list[str]) -> list[Panel]:
+    def densities(axes: Axes) -> None:
+        for density, color in zip(scene.samples, colors, strict=True):
+            axes.plot(positions(scene), density[0], color=color, linewidth=1)
+        _draw_median(axes, scene)
+        axes.set(title="densities", xlabel="x")
 
+    def flows(axes: Axes) -> None:
+        assert scene.flows is not None
+        for flow, color in zip(scene.flows, colors, strict=True):
+            axes.plot(positions(scene), flow.ravel(), color=color)
+        axes.set(title="flows from the median", xlabel="x")
 
-def _paint(axes: Axes, result: SavedResult, sheet: Sheet | None, layers: list[Layer]) -> None:
-    colors = np.tile(_PAPER, (len(result.points), 1))
-    for opacity, color in layers:
-        colors += opacity[:, None] * (to_rgb(color) - colors)
-    if sheet is None:  # a curve in the plane or in space, seen along z
-        segments = result.points[result.cells][:, :, :2]
-        axes.add_collection(LineCollection(list(segments), colors="0.7", linewidths=6))
-        axes.add_collection(
-            LineCollection(list(segments), colors=colors[result.cells].mean(axis=1), linewidths=4)
-        )
-    else:
-        x, y = (sheet.at_vertices(result.points[:, axis]) for axis in sheet.axes)
-        shades = np.column_stack([sheet.at_vertices(channel) for channel in colors.T]).clip(0, 1)
-        axes.add_collection(
-            TriMesh(Triangulation(x, y, sheet.triangles), facecolors=shades, rasterized=True),
-            autolim=False,
-        )
-        axes.update_datalim([(x.min(), y.min()), (x.max(), y.max())])
-        axes.margins(0)
-        if result.points.shape[1] == 3:
-            axes.set(xlabel="xyz"[sheet.axes[0]], ylabel="xyz"[sheet.axes[1]])
-    axes.autoscale_view()
-    axes.set_aspect("equal")
-    axes.locator_params(nbins=5)
-
-
-def _draw_arrows(axes: Axes, result: SavedResult, sheet: Sheet) -> None:
-    vertices = np.column_stack([sheet.at_vertices(result.points[:, axis]) for axis in sheet.axes])
-    centres = vertices[sheet.triangles].mean(axis=1)
-    spacing = np.ptp(vertices, axis=0).max() / _ARROWS_ACROSS
-    position = (centres - vertices.min(axis=0)) / spacing
-    _, boxes = np.unique(position.astype(int) @ [1, _ARROWS_ACROSS + 1], return_inverse=True)
-    shown = np.ones(len(boxes), dtype=bool)
-    if result.cells.shape[1] == 3 and result.points.shape[1] == 3:
-        # On a surface, keep to the layer drawn last, which is the visible one.
-        last = np.zeros(boxes.max() + 1, dtype=int)
-        last[boxes] = np.arange(len(boxes))
-        middles = result.points[result.cells[sheet.cells]].mean(axis=1)
-        shown = np.linalg.norm(middles - middles[last[boxes]], axis=1) < 3 * spacing
-
-    def box_means(values: Floats) -> Floats:
-        sums = [np.bincount(boxes, column * shown) for column in values.T]
-        return np.array(sums) / np.bincount(boxes, shown)
-
-    where = box_means(centres)
-    arrows = [box_means(flow[sheet.cells][:, sheet.axes]) for flow in result.flows]
-    sizes = np.linalg.norm(arrows, axis=1)
-    typical = np.quantile(sizes[sizes >= 0.01 * sizes.max()], 0.9) or 1.0
-    for arrow, size, color in zip(arrows, sizes, _colors(result), strict=True):
-        strong = size > 0.08 * typical
-        if strong.any():
-            scaled = arrow[:, strong] / np.maximum(size[strong], typical) * spacing
-            axes.quiver(
-                *where[:, strong],
-                *scaled,
-                color=color,
-                angles="xy",
-                scale_units="xy",
-                scale=1,
-                pivot="middle",
-                width=0.005,
-            )
-
-
-def _draw_on_line(figure: Figure, result: SavedResult) -> None:
-    figure.set_size_inches(11, 4.4)
-    densities, flows = figure.subplots(1, 2)
-    x, masses = result.points[:, 0], node_masses(result)
-    middles = x[result.cells].mean(axis=1)
-    nodes, cells = np.argsort(x), np.argsort(middles)
-    for load, flow, color in zip(result.sample_masses, result.flows, _colors(result), strict=True):
-        densities.plot(x[nodes], (load / masses)[nodes], color=color, linewidth=1)
-        flows.plot(middles[cells], flow[cells, 0], color=color)
-    draw_median(densities, result)
-    densities.set(title="densities", xlabel="x")
-    flows.set(title="flows from the median", xlabel="x")
+    return [densities, flows]

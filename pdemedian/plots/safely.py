@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable
 
 
-def draw_safely(draw: Callable[[], object]) -> None:
+def draw_safely(draw: Callable[[], object], what: str = "its picture") -> None:
     try:
         draw()
     except Exception as error:
-        warnings.warn(f"the result is saved, but its picture failed: {error}", stacklevel=2)
+        warnings.warn(f"the result is saved, but {what} failed: {error}", stacklevel=2)

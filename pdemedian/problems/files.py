@@ -124,7 +124,7 @@ def read_problem(path: FilePath) -> ProblemSpec:
             if known:
                 raise InputError("a cost would change the case, and its answer would not hold")
             cost = cost_reader(_checked(document["cost"], COST_KEYS, path, files), where)
-    refine = mesh_table.pop("refine", 0)
+    refine, first_file = mesh_table.pop("refine", 0), None
     has_domain = mesh_table.keys() - ({"size"} if known else {"size", "radius"})
     if known:
         sources, weights, on_mesh = known.samples, np.array(known.weights), None
@@ -133,6 +133,8 @@ def read_problem(path: FilePath) -> ProblemSpec:
             mesh_table = {"shape": known.shape, "usual_size": known.size} | mesh_table
     else:
         names, sources, on_mesh = _samples(tables, path, files)
+        if sources and isinstance(sources[0].args[0], Path):
+            first_file = sources[0].args[0], sources[0].keywords
         with _located(str(path)):
             weights = normalised_weights([table.get("weight", 1) for table in tables], len(tables))
     with _located(f"{path}, [mesh]"):
@@ -145,7 +147,9 @@ def read_problem(path: FilePath) -> ProblemSpec:
             raise InputError("a file or a shape is needed, unless all samples are images or points")
         mesh = replace(mesh, refine=refine) if refine else mesh
     name = document.get("case")
-    return ProblemSpec(mesh, weights, names, sources, files, solver, name, on_mesh, cost)
+    return ProblemSpec(
+        mesh, weights, names, sources, files, solver, name, on_mesh, cost, first_file
+    )
 
 
 def problem_from_files(
@@ -168,12 +172,14 @@ def problem_from_files(
             raise InputError(f"{path}: a problem file must be the only input")
         if path.suffix.lower() in MESH_SUFFIXES:
             raise InputError(f"{path}: is a mesh, not a sample: pass it with --mesh")
+    first_file = Path(paths[0]), reading
     if mesh_file is None:
-        return problem_from_samples(paths, weights, size=size, radius=radius, **reading)
+        problem = problem_from_samples(paths, weights, size=size, radius=radius, **reading)
+        return replace(problem, first_file=first_file)
     mesh, mesh_files = named_mesh(Path(mesh_file), size, radius)
     sources: list[Any] = [partial(_bare_file, path, **reading) for path in paths]
     names = [Path(path).name for path in paths]
-    return ProblemSpec(mesh, shares, names, sources, files | mesh_files)
+    return ProblemSpec(mesh, shares, names, sources, files | mesh_files, first_file=first_file)
 
 
 def named_mesh(

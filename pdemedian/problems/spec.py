@@ -36,6 +36,7 @@ class ProblemSpec:
     case: str | None = None  # the name of the case, if it is one
     needs_mesh: str | None = None  # says which sample lives on the mesh, if one does
     cost: Callable[[MeshData | None, int], Any] | None = None  # what reads it, for `read_cost`
+    first_file: tuple[Path, dict[str, Any]] | None = None  # the first sample's, and how it is read
 
     def samples(self, mesh: MeshData | None, dimension: int) -> list[Measure]:
         """Read the samples, for a domain in R^dimension. Only fields and groups need `mesh`."""

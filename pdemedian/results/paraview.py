@@ -1,37 +1,106 @@
-"""A mesh result as one VTU file, which ParaView opens."""
+"""A mesh result as one VTU file, which ParaView opens. Its arrays are appended raw, in chunks."""
 
+import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pdemedian.domains.simplices import in_space
-from pdemedian.results.measures import node_masses
 from pdemedian.results.names import PARAVIEW
-from pdemedian.results.saved import SavedResult, Writers
+from pdemedian.results.part import Part
+from pdemedian.results.streams import Rows, Stream
+from pdemedian.support.arrays import Floats, Ints
 
-_CELL_TYPES = {2: "line", 3: "triangle", 4: "tetra"}
+_CELL_TYPES = {2: 3, 3: 5, 4: 10}  # by corners: VTK's line, triangle and tetrahedron
+_KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
+_LENGTH_BYTES = 8
+
+Sections = dict[str, dict[str, Stream]]
 
 
-def paraview_file(result: SavedResult) -> Writers:
-    return {PARAVIEW: lambda path: write_vtu(result, path)}
-
-
-def write_vtu(result: SavedResult, path: Path) -> None:
+def paraview_file(part: Part) -> dict[str, Callable[[Path], None]]:
     """Fields are numbered from 1, as the samples are: no name of the user's enters the XML."""
-    import meshio
+    fields, masses = part.fields, part.node_masses
+    on_nodes: dict[str, Rows] = {"density": fields["density"].__getitem__}
+    on_cells: dict[str, Rows] = {
+        name: partial(_in_space, fields[name])
+        for name in ("cell_density", "indicators", "cost")
+        if name in fields
+    }
+    for i, flow in enumerate(fields["flows"]):
+        on_nodes[f"sample_{i + 1}"] = partial(_ratio, fields["sample_masses"][i], masses)
+        on_nodes[f"potential_{i + 1}"] = fields["potentials"][i].__getitem__
+        on_cells[f"flow_{i + 1}"] = partial(_in_space, flow)
+        on_cells[f"transport_density_{i + 1}"] = partial(_lengths, flow)
+    cells = part.stream(partial(_right_handed, part), on_cells=True)
+    count, corners = cells.shape
+    kind = _CELL_TYPES[corners]
+    sections = {
+        "PointData": {name: part.stream(rows, on_cells=False) for name, rows in on_nodes.items()},
+        "CellData": {name: part.stream(rows, on_cells=True) for name, rows in on_cells.items()},
+        "Points": {"Points": part.stream(partial(_in_space, part.points), on_cells=False)},
+        "Cells": {
+            "connectivity": Stream((count * corners,), cells.dtype, cells.chunks),
+            "offsets": Stream.of(lambda at: corners * np.arange(at.start + 1, at.stop + 1), count),
+            "types": Stream.of(lambda at: np.full(at.stop - at.start, kind, np.uint8), count),
+        },
+    }
+    return {PARAVIEW: partial(_write, sections)}
 
-    masses = node_masses(result)
-    on_nodes, on_cells = {"density": result.density}, {}
-    for i, flow in enumerate(result.flows):
-        on_nodes[f"sample_{i + 1}"] = result.sample_masses[i] / masses
-        on_nodes[f"potential_{i + 1}"] = result.potentials[i]
-        on_cells[f"flow_{i + 1}"] = [in_space(flow)]
-        on_cells[f"transport_density_{i + 1}"] = [np.linalg.norm(flow, axis=1)]
-    cells = result.cells.copy()
-    if cells.shape[1] == 4:  # VTK gives a left-handed tetrahedron a negative volume
-        corners = result.points[cells]
-        flipped = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+
+def _write(sections: Sections, path: Path) -> None:
+    # The data lie in the reverse order of their tags. meshio rewrites the offsets as it looks
+    # them up, and would otherwise take an array that it has done for a later one.
+    streams = [stream for section in sections.values() for stream in section.values()][::-1]
+    offset = sum(_LENGTH_BYTES + stream.nbytes for stream in streams)
+    nodes, cells = sections["Points"]["Points"].shape[0], sections["Cells"]["types"].shape[0]
+    lines = [
+        '<?xml version="1.0"?>',
+        '<VTKFile type="UnstructuredGrid" version="1.0" header_type="UInt64" '
+        f'byte_order="{sys.byteorder.title()}Endian">',
+        f'<UnstructuredGrid>\n<Piece NumberOfPoints="{nodes}" NumberOfCells="{cells}">',
+    ]
+    for tag, section in sections.items():
+        lines.append(f"<{tag}>")
+        for name, stream in section.items():
+            offset -= _LENGTH_BYTES + stream.nbytes
+            width = "".join(f' NumberOfComponents="{count}"' for count in stream.shape[1:])
+            lines.append(
+                f'<DataArray type="{_KINDS[stream.dtype.kind]}{8 * stream.dtype.itemsize}" '
+                f'Name="{name}"{width} format="appended" offset="{offset}"/>'
+            )
+        lines.append(f"</{tag}>")
+    lines.append('</Piece>\n</UnstructuredGrid>\n<AppendedData encoding="raw">\n_')
+    with path.open("wb") as file:
+        file.write("\n".join(lines).encode())
+        for stream in streams:
+            file.write(stream.nbytes.to_bytes(_LENGTH_BYTES, sys.byteorder))
+            stream.write(file)
+        file.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+
+def _in_space(values: Floats, rows: slice) -> Floats:
+    """Vectors get 3 components, and matrices 9."""
+    if values.ndim == 3:
+        return in_space(in_space(values[rows]).swapaxes(1, 2)).swapaxes(1, 2).reshape(-1, 9)
+    return in_space(values[rows]) if values.ndim == 2 else values[rows]
+
+
+def _ratio(values: Floats, divisors: Floats, rows: slice) -> Floats:
+    return values[rows] / divisors[rows]
+
+
+def _lengths(vectors: Floats, rows: slice) -> Floats:
+    return np.sqrt(np.einsum("ki,ki->k", vectors[rows], vectors[rows]))
+
+
+def _right_handed(part: Part, rows: slice) -> Ints:
+    """VTK gives a left-handed tetrahedron a negative volume."""
+    cells = part.cells[rows].copy()
+    if cells.shape[1] == 4:
+        a, b, c = (part.points[cells[:, k]] - part.points[cells[:, 0]] for k in (1, 2, 3))
+        flipped = np.einsum("ki,ki->k", np.cross(a, b), c) < 0
         cells[flipped] = cells[flipped][:, [1, 0, 2, 3]]
-    blocks = [(_CELL_TYPES[cells.shape[1]], cells)]
-    mesh = meshio.Mesh(in_space(result.points), blocks, on_nodes, on_cells)
-    meshio.vtu.write(path, mesh, compression=None, header_type="UInt64")
+    return part.numbers(cells)

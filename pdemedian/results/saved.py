@@ -3,16 +3,15 @@
 import os
 import shutil
 import tempfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from pdemedian.results.archive import read_fields, write_fields
 from pdemedian.results.folder import (
     commit,
     discard,
@@ -22,8 +21,11 @@ from pdemedian.results.folder import (
     require_room,
 )
 from pdemedian.results.locks import locked
-from pdemedian.results.names import CHECKPOINT, FIELDS, PARAVIEW, PICTURE, SUMMARY
+from pdemedian.results.names import CHECKPOINT, FIELDS, PARAVIEW, PICTURE, PIXELS, SUMMARY
 from pdemedian.results.ownership import mark, remove_own
+from pdemedian.results.paraview import paraview_file
+from pdemedian.results.part import Part
+from pdemedian.results.streams import Stream
 from pdemedian.results.summary import FORMAT, plain, read_record, to_json, versions
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
@@ -40,7 +42,7 @@ class SavedResult:
     """
 
     summary: dict[str, Any]
-    fields: dict[str, Floats]
+    fields: MutableMapping[str, Floats]
 
     def __getattr__(self, name: str) -> Floats:
         try:
@@ -53,6 +55,34 @@ class SavedResult:
 
     def __repr__(self) -> str:
         return f"SavedResult(kind={self.summary.get('kind')!r}, fields={list(self.fields)})"
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write `summary.json`, `fields.npz` and, for a mesh, `median.vtu` to `folder`.
+
+        Raises InputError if it holds a result, unless `overwrite`. Not collective.
+        """
+        is_mesh = self.summary.get("kind") == "mesh"
+        extra_files = paraview_file(Part(self.summary, self.fields)) if is_mesh else {}
+        save(result_files(self.summary, self.fields, extra_files), folder, overwrite=overwrite)
+
+    def to_array(self, shape: Sequence[int], box: ArrayLike | None = None) -> Floats:
+        """The median's mass in each pixel or voxel, for a result on a mesh or a grid.
+
+        Args:
+            shape: (rows, columns) or (layers, rows, columns), laid out as `Image` takes them:
+                row 0 is the top, and layer 0 the lowest. On the line it is (bins,).
+            box: (x0, y0, x1, y1) or (x0, y0, z0, x1, y1, z1); by default around the domain.
+
+        Returns:
+            Exact integrals, which sum to 1 less the mass outside `box`. Not collective.
+        """
+        from pdemedian.results.pixels import grid_to_pixels, mesh_to_pixels  # loads Numba
+
+        if (kind := self.summary.get("kind")) == "mesh":
+            return mesh_to_pixels(Part(self.summary, self.fields), shape, box)
+        if kind == "grid":
+            return grid_to_pixels(self.density, self.box, shape, box)
+        raise InputError(f"to_array takes a result on a mesh or a grid, not one of kind {kind!r}")
 
 
 def stamped(kind: str, summary: Mapping[str, Any], fields: Mapping[str, Floats]) -> SavedResult:
@@ -73,23 +103,32 @@ def claimed(folder: Path, extra_names: Iterable[str] = (), *, overwrite: bool) -
         yield
 
 
-def save(result: SavedResult, folder: Path, *, overwrite: bool, extra_files: Writers) -> None:
-    """Store `result` in a folder that was not claimed beforehand."""
-    with locked(folder):
-        require_room(folder, (FIELDS, *extra_files), overwrite=overwrite)
-        store(result, folder, overwrite=overwrite, extra_files=extra_files)
+def result_files(
+    summary: Mapping[str, Any], fields: Mapping[str, Floats | Stream], extra_files: Writers
+) -> Writers:
+    return {
+        FIELDS: lambda path: write_fields(path, fields),
+        **extra_files,
+        SUMMARY: lambda path: path.write_text(to_json(summary), encoding="utf-8"),
+    }
+
+
+def save(writers: Writers, folder: str | os.PathLike[str], *, overwrite: bool) -> None:
+    """Store a result's files in a folder that was not claimed beforehand."""
+    with locked(folder := Path(folder)):
+        require_room(folder, writers, overwrite=overwrite)
+        store_files(writers, folder, overwrite=overwrite)
 
 
 def store(
     result: SavedResult, folder: Path, *, overwrite: bool, extra_files: Writers | None = None
 ) -> None:
-    """Write `result` to its claimed folder or, failing that, to one that the error names."""
-    fields: dict[str, Any] = result.fields
-    writers = {
-        FIELDS: lambda path: np.savez(path, **fields),
-        **(extra_files or {}),
-        SUMMARY: lambda path: path.write_text(to_json(result.summary), encoding="utf-8"),
-    }
+    writers = result_files(result.summary, result.fields, extra_files or {})
+    store_files(writers, folder, overwrite=overwrite)
+
+
+def store_files(writers: Writers, folder: Path, *, overwrite: bool) -> None:
+    """Write a result to its claimed folder or, failing that, to one that the error names."""
     try:
         _write_all(writers, folder, overwrite=overwrite)
     except InputError as error:  # the disk filled up, or a file appeared there meanwhile
@@ -120,7 +159,8 @@ def _write_all(writers: Writers, folder: Path, *, overwrite: bool) -> None:
         require_room(folder, writers, overwrite=overwrite)
         if (folder / SUMMARY).exists():
             # The earlier result's views must not outlive it and pass for this one's.
-            remove_own(*(folder / name for name in (SUMMARY, PICTURE, PARAVIEW, *writers)))
+            names = (SUMMARY, PICTURE, PARAVIEW, *writers)
+            remove_own(*(folder / name for name in names), *folder.glob(f"{PIXELS}.*"))
         for name, partial in partials.items():
             commit(partial, folder / name)
     except OSError as error:
@@ -132,15 +172,13 @@ def _write_all(writers: Writers, folder: Path, *, overwrite: bool) -> None:
 
 
 def load(folder: str | os.PathLike[str]) -> SavedResult:
-    """Open the result in `folder`. Needs NumPy only: neither DOLFINx nor MPI."""
+    """Open the result in `folder`. Needs NumPy only: neither DOLFINx nor MPI.
+
+    The arrays of a large result are read when they are used, from the file as it is now, even if
+    another result replaces it. Raises InputError for a missing or damaged one, at the latest when
+    the damaged array is used.
+    """
     folder = Path(folder)
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder}: no result here: {SUMMARY} is missing")
-    summary = read_record(folder / SUMMARY)
-    try:
-        with (folder / FIELDS).open("rb") as stream, np.load(stream) as archive:
-            # Under NumPy 2.0 and 2.1, the first release stored this option of savez as a field.
-            names = [name for name in archive if name != "allow_pickle"]
-            return SavedResult(summary, {name: archive[name] for name in names})
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{folder / FIELDS}: missing or damaged: {error}") from None
+    return SavedResult(read_record(folder / SUMMARY), read_fields(folder / FIELDS))

@@ -21,6 +21,7 @@ from small_problems import WEIGHTS, assert_certificate_holds, bumps, mesh_of, wr
 import pdemedian as pm
 from pdemedian.cli.main import main
 from pdemedian.cli.solver_options import duration
+from pdemedian.results.archive import write_fields
 from pdemedian.results.brackets import bracket
 
 PROMISED_KEYS = """format converged method dispersion lower_bound upper_bound gap distances p eps
@@ -130,14 +131,13 @@ def test_a_write_that_fails_leaves_the_earlier_result_and_rescues_the_new(
 ):
     problem, out = write_bumps(tmp_path, size=0.2), tmp_path / "out"
     assert solve(problem, "-o", out, "--no-plot") == 0
-    savez = np.savez
 
-    def disk_full_in_out(path, **arrays):
-        savez(path, **arrays)
+    def disk_full_in_out(path, fields):
+        write_fields(path, fields)
         if path.parent == out:
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(np, "savez", disk_full_in_out)
+    monkeypatch.setattr("pdemedian.results.saved.write_fields", disk_full_in_out)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert solve(problem, "-o", out, "--p", 4, "--overwrite") == 2
     assert "No space left" in capsys.readouterr().err
@@ -147,14 +147,14 @@ def test_a_write_that_fails_leaves_the_earlier_result_and_rescues_the_new(
 
 
 def test_an_unwritable_folder_is_found_before_the_mesh_is_built(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("pdemedian.cli.solve.from_source", None)
+    monkeypatch.setattr("pdemedian.cli.solve.problem_inputs", None)
     problem = write_bumps(tmp_path)
     assert solve(problem, "-o", problem / "out") == 2
     assert "cannot write to this output folder" in capsys.readouterr().err
 
 
 def test_a_failed_picture_does_not_lose_the_result(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("pdemedian.plots.mesh.draw", None)
+    monkeypatch.setattr("pdemedian.plots.mesh.draw_scenes", None)
     assert solve(write_bumps(tmp_path, size=0.2), "-o", tmp_path / "out") == 0
     assert "its picture failed" in capsys.readouterr().err
     assert pm.load(tmp_path / "out").summary["converged"]

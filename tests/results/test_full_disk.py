@@ -4,13 +4,13 @@ import errno
 import os
 from pathlib import Path
 
-import numpy as np
 import pytest
 from running import python, succeeded, summary_of
 from small_problems import write_bumps
 
 import pdemedian as pm
 from pdemedian.cli.main import main
+from pdemedian.results.archive import write_fields
 
 SOLVE = "solve bumps.toml -o out -q --no-plot --resume"
 
@@ -71,12 +71,10 @@ def test_a_run_that_stopped_with_no_checkpoint_starts_again(out, monkeypatch):
 
 @pytest.mark.parametrize("command", ["grid --resolution 8", "study --p 4 --tol 1e-3"])
 def test_every_command_rescues_its_result(out, command, monkeypatch, capsys):
-    savez = np.savez
+    def full_in_out(path, fields):
+        (no_space if "out" in Path(path).parts else write_fields)(path, fields)
 
-    def full_in_out(path, **arrays):
-        (no_space if "out" in Path(path).parts else savez)(path, **arrays)
-
-    monkeypatch.setattr(np, "savez", full_in_out)
+    monkeypatch.setattr("pdemedian.results.saved.write_fields", full_in_out)
     monkeypatch.setattr("tempfile.tempdir", str(out.parent))
     name, *flags = command.split()
     assert main([name, "bumps.toml", "-o", "out", "-q", *flags]) == 2
@@ -95,7 +93,7 @@ def test_a_picture_that_does_not_fit_is_one_message(out, monkeypatch, capsys):
 
 
 def test_no_room_anywhere_is_one_message(out, monkeypatch, capsys):
-    monkeypatch.setattr(np, "savez", no_space)
+    monkeypatch.setattr("pdemedian.results.saved.write_fields", no_space)
     monkeypatch.setattr("tempfile.tempdir", str(out.parent))
     assert main(SOLVE.split()) == 2
     assert "Nor could a temporary folder" in capsys.readouterr().err

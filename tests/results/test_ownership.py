@@ -5,6 +5,7 @@ import shutil
 import xml.etree.ElementTree as ET
 import zipfile
 
+import meshio
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -161,6 +162,8 @@ def test_unmarked_files_of_the_first_release_are_replaced(out, command, monkeypa
     with monkeypatch.context() as patch:
         patch.setattr("pdemedian.results.ownership._ENDINGS", {})
         assert run(command, "" if command in ("line", "study") else "--no-plot") == 0
+    for path in out.rglob("*.vtu"):  # as that release wrote it
+        meshio.vtu.write(path, meshio.read(path), compression=None, header_type="UInt64")
     assert not any(b"written by pdemedian" in data for data in contents(out).values())
     assert run(command, "--no-plot --overwrite") == 0
     assert not list(out.glob("*.png"))
@@ -180,15 +183,10 @@ def test_a_marked_picture_is_valid_and_can_be_drawn_again(out, suffix):
         assert np.array(Image.open(path)).shape[:2] == (10, 10)
 
 
-def test_savez_is_given_fields_only(out, result, monkeypatch):
-    savez = np.savez
-
-    def before_numpy_2_2(path, **arrays):
-        savez(path, **{f"_{name}": values for name, values in arrays.items()})
-
-    monkeypatch.setattr(np, "savez", before_numpy_2_2)
+def test_the_archive_holds_fields_only(out, result):
     result.save(out)
-    assert set(pm.load(out).fields) == {f"_{name}" for name in result.gather().fields}
+    with np.load(out / "fields.npz") as archive:
+        assert list(archive) == list(result.gather().fields)
 
 
 def test_a_stray_allow_pickle_is_not_a_field(out):

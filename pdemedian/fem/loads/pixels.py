@@ -1,7 +1,5 @@
 """The exact moments of an image: cells are cut along the pixel borders, and each piece is added."""
 
-import math
-
 import numpy as np
 
 from pdemedian.fem.geometry.cells import Geometry
@@ -9,10 +7,9 @@ from pdemedian.fem.linalg.jit import inline, kernel
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.cutting import MOST_PIECES_WAITING, Box, box_of, misses, split
 from pdemedian.support.errors import InputError
 
-_TOUCHING = 1e-9  # of a pixel: a thinner sliver is not cut off
-_MOST_PIECES_WAITING = 1024  # each halving of a piece's box leaves at most four behind
 _LARGEST_BOX_SCANNED = 256
 
 
@@ -49,8 +46,8 @@ def _integrate(
     """Set the means over each cell of the image times λ_a or λ_a λ_b, and of its square."""
     corners = cells.shape[1]
     # A corner of a piece is its position in pixels, then its barycentric coordinates in the cell.
-    pieces = np.zeros((_MOST_PIECES_WAITING, corners, 3 + corners))
-    fractions, sums = np.zeros(_MOST_PIECES_WAITING), np.zeros(corners)
+    pieces = np.zeros((MOST_PIECES_WAITING, corners, 3 + corners))
+    fractions, sums = np.zeros(MOST_PIECES_WAITING), np.zeros(corners)
     for cell in range(cells.shape[0]):
         for corner in range(corners):
             for column in range(3):
@@ -60,11 +57,10 @@ def _integrate(
         fractions[0] = 1.0
         top = 0
         while top >= 0:
-            box = (_span(pieces, top, 0), _span(pieces, top, 1), _span(pieces, top, 2))
+            box = box_of(pieces, top)
             value = _uniform_value(voxels, box)
             if value < 0:
-                axis, plane = _cutting_plane(voxels, box)
-                _cut(pieces, fractions, top, axis, plane)
+                split(pieces, fractions, top, voxels, box)
                 top += 1
                 continue
             if value > 0:
@@ -93,27 +89,14 @@ def _add_moments(
             means[cell, a, b] += mass * product / (corners * (corners + 1))
 
 
-Box = tuple[tuple[int, int], tuple[int, int], tuple[int, int]]
-
-
-@inline
-def _span(pieces: Floats, piece: int, axis: int) -> tuple[int, int]:
-    """The first pixel that a piece overlaps along an axis, and the one past the last."""
-    low, high = math.inf, -math.inf
-    for corner in range(pieces.shape[1]):
-        low, high = min(low, pieces[piece, corner, axis]), max(high, pieces[piece, corner, axis])
-    first = math.floor(low + _TOUCHING)
-    return first, max(first + 1, math.ceil(high - _TOUCHING))
-
-
 @inline
 def _uniform_value(voxels: Floats, box: Box) -> float:
     """The image's value if it is known to be the same all over `box`, and −1 otherwise."""
+    if misses(voxels, box):
+        return 0.0
     count, inside = 1, True
     for axis in range(3):
         first, last = box[axis]
-        if last <= 0 or first >= voxels.shape[axis]:
-            return 0.0
         inside &= first >= 0 and last <= voxels.shape[axis]
         count *= last - first
     if not inside or count > _LARGEST_BOX_SCANNED:
@@ -125,37 +108,3 @@ def _uniform_value(voxels: Floats, box: Box) -> float:
                 if voxels[i, j, k] != value:
                     return -1.0
     return value
-
-
-@inline
-def _cutting_plane(voxels: Floats, box: Box) -> tuple[int, int]:
-    widest = 0
-    for axis in range(3):
-        if box[axis][0] < 0:
-            return axis, 0
-        if box[axis][1] > voxels.shape[axis]:
-            return axis, voxels.shape[axis]
-        if box[axis][1] - box[axis][0] > box[widest][1] - box[widest][0]:
-            widest = axis
-    return widest, (box[widest][0] + box[widest][1]) // 2
-
-
-@inline
-def _cut(pieces: Floats, fractions: Floats, top: int, axis: int, plane: int) -> None:
-    """Replace the top piece by two, split where the plane crosses its edge longest along `axis`."""
-    low = high = 0
-    for corner in range(pieces.shape[1]):
-        if pieces[top, corner, axis] < pieces[top, low, axis]:
-            low = corner
-        if pieces[top, corner, axis] > pieces[top, high, axis]:
-            high = corner
-        for column in range(pieces.shape[2]):
-            pieces[top + 1, corner, column] = pieces[top, corner, column]
-    start = pieces[top, low, axis]
-    t = (plane - start) / (pieces[top, high, axis] - start)
-    for column in range(pieces.shape[2]):
-        crossing = (1 - t) * pieces[top, low, column] + t * pieces[top, high, column]
-        pieces[top, high, column] = pieces[top + 1, low, column] = crossing
-    pieces[top, high, axis] = pieces[top + 1, low, axis] = plane
-    fractions[top + 1] = (1 - t) * fractions[top]
-    fractions[top] *= t
