@@ -21,6 +21,8 @@ from pdemedian.results.tables import write_csv
 from pdemedian.studies.compare import AGREEMENT, TOL, Comparison, compare
 from pdemedian.support.parallel import on_root
 
+_SAFETY = 2  # the estimate takes the grid to be of first order, and it may be slower
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem_arguments(parser)
@@ -50,10 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     with guarded(comm):
         problem = on_root(comm, lambda: problem_from_arguments(arguments))
         warn_of_solver_table(problem)
-        task = Comparison(
-            problem.mesh, problem.samples, problem.weights,
-            arguments.resolution, arguments.tol, arguments.agreement,
-        )  # fmt: skip
+        task = Comparison(problem, arguments.resolution, arguments.tol, arguments.agreement)
         origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
         on_root(comm, lambda: claim_output(arguments, "compare.csv"))
         result = compare(task, comm, progress.say)
@@ -91,4 +90,22 @@ def _described(level: dict[str, Any]) -> str:
         f"  the dispersions differ by {level['difference']:+.3%}; "
         f"W1 between the medians is {level['distance_between_medians']:.2g}"
     )
+    ends = bracket(level["continuous_lower_bound"], level["continuous_upper_bound"], 7)
+    basis = "guaranteed" if level["guaranteed"] else "with the error of quadrature estimated"
+    lines += [
+        f"  the true dispersion lies in {ends}, {basis} ({level['certified_nodes']:,} nodes)",
+        f"  {_against_the_bracket(level)}",
+        f"  the flows from one median differ by {level['flow_difference']:.1%} in L1",
+    ]
     return "\n".join(lines) + ("" if level["converged"] else "\n  NOT CONVERGED")
+
+
+def _against_the_bracket(level: dict[str, Any]) -> str:
+    outside, own = level["grid_outside"], level["grid_error_estimate"]
+    if not outside:
+        return "the grid's bracket meets that one"
+    where = f"the grid's lies {abs(outside):.3%} {'above' if outside > 0 else 'below'} that"
+    if own is None:
+        return f"{where}; it takes a coarser grid to estimate the grid's own error"
+    outcome = "accounts for it" if abs(outside) <= _SAFETY * own else "does not account for it"
+    return f"{where}; the grid's own error, estimated at {own:.3%}, {outcome}"

@@ -54,8 +54,11 @@ def run(arguments: argparse.Namespace) -> int:
     problem = problem_from_arguments(arguments)
     warn_of_solver_table(problem)
     box, inside = grid_domain(problem.mesh)
-    mesh = problem.mesh.build() if problem.needs_mesh else None
-    samples = off_the_mesh(problem.samples(mesh, len(box) // 2), mesh)
+    # A cost by field or groups lives on the mesh, which a mesh file has read already.
+    needs_mesh, axes = problem.needs_mesh or (problem.cost and problem.mesh.file), len(box) // 2
+    mesh = problem.mesh.build() if needs_mesh else None
+    given = [problem.read_cost(mesh, axes), *problem.samples(mesh, axes)]
+    cost, *samples = off_the_mesh(given, mesh)
     inputs = problem.input_hashes()
     claim_output(arguments)
 
@@ -65,6 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
             problem.weights,
             box=box,
             inside=inside,
+            cost=cost,
             resolution=arguments.resolution,
             tol=arguments.tol,
             max_iterations=arguments.max_iterations,

@@ -1,4 +1,4 @@
-"""`pdemedian study`: convergence in p, ε and the mesh size."""
+"""`pdemedian study`: convergence in p, ε and the mesh size, or in the accuracy."""
 
 import argparse
 import re
@@ -23,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(parser)
     group = parser.add_argument_group("the sweep (every combination of --p, --eps and --size)")
     group.add_argument("--size", type=float, nargs="+", metavar="H", help="for a shape or a .geo")
+    group.add_argument(
+        "--accuracy", type=float, nargs="+", metavar="A", help="refine to each of these instead"
+    )
     group.add_argument("--eps-times-p", type=float, metavar="C", help="set eps = C/p; default: 0.1")
     group.add_argument("--path", action="store_true", help="take the lists side by side instead")
     group.add_argument(

@@ -1,5 +1,6 @@
 """A study's errors on log–log axes, and a strip of its medians."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,35 +19,44 @@ IsUsable = Callable[[Row, str], bool]  # whether a row's error of this name ente
 
 _TITLES = {
     "dispersion_error": "dispersion",
+    "continuous_width": "continuous bracket, width",
     "energy_error": "energy",
     "median_w1_error": "median, W1",
     "median_l1_error": "median, L¹",
-    "flow_error": "flows, L¹",
+    "flow_relative_error": "flows, relative L¹",
 }
-_SYMBOLS = {"size": "h", "p": "p", "eps": "ε"}
+_EFFORTS = {"nodes": "nodes", "seconds": "seconds"}
+_SYMBOLS = {"size": "h", "p": "p", "eps": "ε", "accuracy": "accuracy"}
+_LONGEST_ROW = 5
 _LONGEST_STRIP = 8
 
 
 def draw_convergence(
     rows: list[Row], series: list[Row], reference: str, is_usable: IsUsable, path: Path
 ) -> None:
-    """A row of panels for each variable. Hollow points are kept out of the fits."""
+    """One or two rows of panels for each variable. Hollow points are kept out of the fits."""
     variables = list(dict.fromkeys(line["variable"] for line in series))
-    errors = [name for name in _TITLES if any(row[name] for row in rows)]
+    titles = _TITLES | (_EFFORTS if "accuracy" in variables else {})
+    errors = [name for name in titles if any(row[name] for row in rows)]
     if not variables or not errors:
         return
-    size = (max(3.1 * len(errors), 6), 0.4 + 3.2 * len(variables))
-    figure = Figure(figsize=size, layout="constrained")
-    panels = figure.subplots(len(variables), len(errors), squeeze=False)
+    height = math.ceil(len(errors) / _LONGEST_ROW)
+    width, height = math.ceil(len(errors) / height), height * len(variables)
+    figure = Figure(figsize=(max(3.1 * width, 6), 0.4 + 3.2 * height), layout="constrained")
+    panels = figure.subplots(height, width, squeeze=False).reshape(len(variables), -1)
+    for spare in panels[:, len(errors) :].flat:
+        spare.remove()
     for panel_row, variable in zip(panels, variables, strict=True):
         lines = [line for line in series if line["variable"] == variable]
-        for axes, error in zip(panel_row, errors, strict=True):
-            axes.set(title=_TITLES[error], xlabel=_SYMBOLS[variable])
+        refined = variable == "size" and rows[0]["refine"]
+        label = f"h before {refined} halving(s)" if refined else _SYMBOLS[variable]
+        for axes, error in zip(panel_row, errors, strict=False):
+            axes.set(title=titles[error], xlabel=label)
             for index, line in enumerate(lines):
                 _draw_series(axes, rows, line, error, is_usable, f"C{index}", len(lines) > 1)
-            if variable == "size" and axes.has_data():
-                sizes = sorted({row["size"] for row in rows})
-                axes.set_xticks(sizes, [f"{size:.2g}" for size in sizes], fontsize="small")
+            if variable in ("size", "accuracy") and axes.has_data():
+                steps = sorted({row[variable] for row in rows})
+                axes.set_xticks(steps, [f"{step:.2g}" for step in steps], fontsize="small")
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid(alpha=0.3)
             if axes.get_legend_handles_labels()[0]:
@@ -61,7 +71,9 @@ def draw_medians(rows: list[Row], folders: list[Path], path: Path) -> None:
     for axes, index in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
         row = rows[index]
         draw_median(axes, load(folders[index]))
-        title = f"p = {row['p']:g}, ε = {row['eps']:.3g}\n{row['nodes']:,} nodes"
+        stage = f"p = {row['p']:g}, ε = {row['eps']:.3g}"
+        aim = f"accuracy {row['accuracy']:g}" if row["accuracy"] else stage
+        title = f"{aim}\n{row['nodes']:,} nodes"
         axes.set_title(title if row["converged"] else f"{title}\nNOT CONVERGED", fontsize="small")
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
     save_figure(figure, path, dpi=100)

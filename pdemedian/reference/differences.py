@@ -14,12 +14,20 @@ class Differences:
 
     A cosine transform diagonalises the Laplacian along every axis but the first. That one is left
     tridiagonal, because elimination costs a fraction of a transform.
+
+    A flow σ costs `price` Σ `costs` |σ|. The `costs` (n) have geometric mean 1, so that the steps
+    do not depend on their unit.
     """
 
-    def __init__(self, shape: tuple[int, ...], spacing: Floats) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], spacing: Floats, costs: Floats | None = None
+    ) -> None:
         self.shape = shape
         self.size = math.prod(shape)
         self.unit = float(min(spacing))
+        costs = np.ones(self.size) if costs is None else costs
+        self.typical_cost = float(np.exp(np.log(costs).mean()))
+        self.costs, self.price = costs / self.typical_cost, self.unit * self.typical_cost
         self.scales = self.unit / np.asarray(spacing, dtype=float)
         self.diameter = float(np.linalg.norm(np.array(shape) / self.scales))
         self.strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])

@@ -2,6 +2,7 @@
 
 The metric is Σ m_i |σ_i|² + |ν|²/κ. The paper's has m_i = κ = 1, and κ = 0 holds ν fixed.
 Flow i shrinks by τ λ_i / m_i: the paper prints τ, which is right for equal weights only.
+A cost multiplies that threshold in each cell.
 """
 
 import numpy as np
@@ -36,7 +37,7 @@ class DouglasRachford:
     def flows(self) -> Floats:
         """σ_i = Shrink(η_i)."""
         for eta, threshold, factors in zip(self.eta, self.thresholds, self._factors, strict=True):
-            kernels.shrink_factors(eta, threshold, factors)
+            kernels.shrink_factors(eta, threshold, self.differences.costs, factors)
         return self.eta * self._factors[:, None]
 
     def potentials(self) -> Floats:
@@ -50,7 +51,7 @@ class DouglasRachford:
         move = median - self.mu
         reflected = median + move
         for i, (eta, factors) in enumerate(zip(self.eta, self._factors, strict=True)):
-            kernels.shrink_factors(eta, self.thresholds[i], factors)
+            kernels.shrink_factors(eta, self.thresholds[i], grid.costs, factors)
             kernels.reflected_defect(
                 eta, factors, self.masses[i], reflected, grid.scales, grid.strides, self._xi[i]
             )

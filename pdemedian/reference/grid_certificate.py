@@ -22,7 +22,8 @@ class Certificate:
         self, differences: Differences, masses: Floats, weights: Floats, fixed: Floats | None = None
     ) -> None:
         self._grid, self._masses, self._weights, self._fixed = differences, masses, weights, fixed
-        self._floor = _ROUNDING * differences.unit * differences.diameter
+        self._floor = _ROUNDING * differences.price * differences.diameter
+        self._slopes = differences.slopes / differences.costs  # the constraint is |∇u| ≤ cost
         self.lower, self.upper = 0.0, math.inf
         self.potentials = np.zeros_like(masses)
         self.median = self.flows = self.distances = np.empty(0)
@@ -40,7 +41,7 @@ class Certificate:
         for i, flow in enumerate(flows):
             defect = grid.divergence(flow) + self._masses[i] - median
             flow += grid.gradient(grid.solve_poisson(defect))
-            distances[i] = grid.unit * np.sqrt(np.einsum("ak,ak->k", flow, flow)).sum()
+            distances[i] = grid.price * (np.sqrt(np.einsum("ak,ak->k", flow, flow)) @ grid.costs)
         upper = float(self._weights @ distances)
         if upper < self.upper:
             self.upper, self.median, self.flows, self.distances = upper, median, flows, distances
@@ -49,14 +50,14 @@ class Certificate:
         """Scale and shift `potentials` in place, so that they are feasible."""
         grid = self._grid
         potentials -= potentials.mean(axis=1, keepdims=True)
-        slopes = np.array([steepest_slope(u, grid.slopes, grid.strides) for u in potentials])
+        slopes = np.array([steepest_slope(u, self._slopes, grid.strides) for u in potentials])
         if self._fixed is None:
             slopes[:] = slopes.max()  # one factor for all keeps Σ λ_i u_i flat on the median
         potentials /= np.where(slopes > 0, slopes, 1)[:, None]
         total = self._weights @ potentials
         paid = total.max() if self._fixed is None else total @ self._fixed
         earned = self._weights @ np.einsum("ik,ik->i", potentials, self._masses)
-        lower = float(grid.unit * (earned - paid))
+        lower = float(grid.price * (earned - paid))
         if lower > self.lower:
             potentials[-1] -= paid / self._weights[-1]
             self.lower, self.potentials = lower, potentials

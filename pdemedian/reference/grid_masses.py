@@ -46,6 +46,14 @@ class Sampler:
 
     def masses(self, sample: GridSample, name: str) -> tuple[Floats, float]:
         """The flattened masses, with sum 1, and the share of the sample that was outside."""
+        masses, outside = self.raw_masses(sample, name)
+        if not masses.any():
+            raise InputError(f"{name}: the sample is empty: it has no mass on the grid")
+        masses = masses / masses.max()
+        return masses / masses.sum(), outside
+
+    def raw_masses(self, sample: GridSample, name: str) -> tuple[Floats, float]:
+        """Not normalised: a density gives its mean on each cell, and pixels and points add up."""
         outside = 0.0
         if isinstance(sample, Image):
             masses, outside = self._of_image(sample, name)
@@ -60,10 +68,7 @@ class Sampler:
                 f"{name}: a sample on a grid is an Image, Points or a function of x, "
                 f"not {type(sample).__name__}"
             )
-        if not masses.any():
-            raise InputError(f"{name}: the sample is empty: it has no mass on the grid")
-        masses = masses.ravel() / masses.max()
-        return masses / masses.sum(), outside
+        return masses.ravel(), outside
 
     def _of_image(self, image: Image, name: str) -> tuple[Floats, float]:
         if np.ndim(image.values) != self._dimension:

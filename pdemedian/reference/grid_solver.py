@@ -64,7 +64,7 @@ def minimise(
 
     if options.step is None:
         # The mean size of the first feasible flows sets the scale of the first step.
-        thresholds = np.full(len(masses), certificate.upper / differences.unit / differences.size)
+        thresholds = np.full(len(masses), certificate.upper / differences.price / differences.size)
         thresholds *= 2
         metric, kappa = weights, _FIRST_KAPPA / differences.diameter**2
         relaxation = options.relaxation or RELAXATION

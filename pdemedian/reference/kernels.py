@@ -17,7 +17,7 @@ _kernel = partial(cached_jit, error_model="numpy", fastmath={"reassoc", "contrac
 
 
 @_kernel
-def shrink_factors(flow: Floats, threshold: float, out: Floats) -> None:
+def shrink_factors(flow: Floats, threshold: float, costs: Floats, out: Floats) -> None:
     """The factors by which Shrink scales the flow in each cell."""
     for k in range(out.size):
         out[k] = 0.0
@@ -26,7 +26,8 @@ def shrink_factors(flow: Floats, threshold: float, out: Floats) -> None:
         for k in range(out.size):
             out[k] += component[k] * component[k]
     for k in range(out.size):
-        out[k] = 1.0 - threshold / max(np.sqrt(out[k]), threshold)
+        own = threshold * costs[k]
+        out[k] = 1.0 - own / max(np.sqrt(out[k]), own)
 
 
 @_kernel

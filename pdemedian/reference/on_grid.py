@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pdemedian.reference.differences import Differences
 from pdemedian.reference.grid import Grid
+from pdemedian.reference.grid_costs import cell_costs
 from pdemedian.reference.grid_masses import GridSample, Sampler
 from pdemedian.reference.grid_solver import MAX_ITERATIONS, TOL, GridOptions, minimise
 from pdemedian.results.saved import SavedResult, stamped
@@ -31,6 +32,7 @@ def grid_median(
     box: ArrayLike | None = None,
     resolution: int | None = None,
     inside: Callable[[Floats], Mask] | None = None,
+    cost: Any = None,
     tol: float = TOL,
     max_iterations: int = MAX_ITERATIONS,
     step: float | None = None,
@@ -42,7 +44,8 @@ def grid_median(
     Samples are `Image`, `Points` or functions of x (3, n). `box` is (x0, y0, x1, y1) or
     (x0, y0, z0, x1, y1, z1), and may be left out if all samples are images. `resolution` counts
     the cells along its longest side. `inside(x)` restricts the samples, not the flows, to a part
-    of the box, so that part must be convex.
+    of the box, so that part must be convex. Moving a unit length at x costs `cost`: a positive
+    number, a function of x or an `Image`, of which each cell takes the mean.
 
     The iteration stops when the bounds on the grid problem's optimum are within `tol`,
     relatively; check `summary["converged"]`. `step` (τ) runs Algorithm 1 of arXiv 2307.01765 as
@@ -63,19 +66,22 @@ def grid_median(
         if share > _NOTABLE_LOSS:
             lost = f"{100 * share:.3g}% of the mass is outside the domain and is left out"
             warnings.warn(f"{name}: {lost}", InputWarning, stacklevel=2)
-    summary, fields = _solved(grid, masses, weights, options, callback)
+    differences = Differences(grid.shape, grid.spacing, cell_costs(cost, grid, inside))
+    summary, fields = _solved(grid, differences, masses, weights, options, callback)
+    if cost is not None:
+        fields["cost"] = differences.typical_cost * differences.costs.reshape(grid.shape)
     return stamped("grid", {**summary, "names": names, "mass_outside": outside}, fields)
 
 
 def _solved(
     grid: Grid,
+    differences: Differences,
     masses: Floats,
     weights: Floats,
     options: GridOptions,
     callback: Callable[[int, float], object] | None,
 ) -> tuple[dict[str, object], dict[str, Floats]]:
     began = time.perf_counter()
-    differences = Differences(grid.shape, grid.spacing)
     active = weights > 0
     run = minimise(differences, masses[active], weights[active], options, callback=callback)
     best, converged = run.certificate, run.converged
@@ -115,7 +121,7 @@ def _solved(
         "weights": weights,
         "sample_masses": masses.reshape(-1, *grid.shape),
         "density": best.median.reshape(grid.shape) / volume,
-        "potentials": differences.unit * potentials.reshape(-1, *grid.shape),
+        "potentials": differences.price * potentials.reshape(-1, *grid.shape),
         "flows": flows.transpose(0, 2, 1).reshape(len(masses), *grid.shape, -1),
         "history": run.history,
     }

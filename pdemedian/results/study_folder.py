@@ -22,7 +22,7 @@ from pdemedian.support.errors import InputError
 POINTS = "points"
 CHECKPOINTS = "checkpoints"
 
-_POINT_NAME = re.compile(r"(size[^_]+_)?p[^_]+_eps[^_]+")
+_POINT_NAME = re.compile(r"(size[^_]+_)?p[^_]+_eps[^_]+(_accuracy[^_]+)?")
 _CHECKPOINT_NAME = re.compile(r"[0-9a-f]{16}\.bin")
 
 

@@ -16,15 +16,22 @@ from numpy.typing import ArrayLike
 from pdemedian.domains.shapes import SHAPES
 from pdemedian.domains.source import MeshSource
 from pdemedian.fem.api import taking_problems
-from pdemedian.fem.driver.settings import DEFAULT_CHECKPOINT_INTERVAL, Settings, Step, Values
-from pdemedian.fem.preparation import from_source
+from pdemedian.fem.driver.inputs import Inputs
+from pdemedian.fem.driver.settings import (
+    DEFAULT_CHECKPOINT_INTERVAL,
+    DEFAULT_TOL,
+    Settings,
+    Step,
+    Values,
+)
+from pdemedian.fem.preparation import from_source, prepare_inputs, problem_inputs
 from pdemedian.plots.safely import draw_safely
 from pdemedian.problems.cases import Case, case
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
 from pdemedian.studies.output import Study
-from pdemedian.studies.plan import Plan, make_plan
-from pdemedian.studies.sweep import Sweep, schedule_of
+from pdemedian.studies.plan import Plan, Point, make_plan
+from pdemedian.studies.sweep import Sweep, settings_of
 from pdemedian.studies.table import is_usable
 from pdemedian.support.errors import InputError
 from pdemedian.support.inputs import note_input
@@ -45,6 +52,11 @@ def study(
     path: bool = False,
     reference: str | float = "auto",
     tol: float = DEFAULT_STUDY_TOL,
+    cost: Any = None,
+    element: str | None = None,
+    certify: bool = False,
+    accuracy: Values | None = None,
+    max_nodes: int | None = None,
     method: str = "auto",
     linear_solver: str = "auto",
     max_iterations: int | None = None,
@@ -58,7 +70,7 @@ def study(
     task: tuple[int, int] | None = None,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> Study:
-    """Sweep over p, ε and the mesh size, and write the table and its plots. Collective.
+    """Sweep over p, ε and the mesh size, or the accuracy, and write the table. Collective.
 
     Args:
         mesh: a `case` or a problem from `read_problem`, which bring their samples; the name of a
@@ -69,6 +81,8 @@ def study(
         p, eps, size: the values to combine. With no `eps`, ε is `eps_times_p` (0.1) over p.
         path: take the lists side by side, in place of every combination.
         reference: "exact", "limit", "finest", "auto", or the exact dispersion.
+        cost: as for `solve`. A DOLFINx Function serves only on its own mesh.
+        accuracy: the values to sweep, in place of p, ε and the size. Each is a run of its own.
         resume: keep the points in `folder`, and go on from its checkpoints.
         groups: how many sub-communicators solve points at the same time.
         task: (k, n) solves only the k-th share of n, from 1. A last call with `resume` merges.
@@ -95,38 +109,55 @@ def plan_study(
     )
     known: Case | None = None
     origin: dict[str, Any] = {"case": None}
-    read: Any = lambda *_: []  # noqa: E731
+    cost, problem = given.get("cost"), None
     if isinstance(mesh, Case):
         if samples is not None or weights is not None:
             raise InputError("a case brings its own samples and weights")
         known, origin, samples, weights = mesh, {"case": mesh.name}, mesh.samples, mesh.weights
-        mesh = MeshSource(shape=known.shape, size=known.size)
+        mesh = MeshSource(shape=known.shape, usual_size=known.size)
     elif isinstance(mesh, ProblemSpec):
         known, origin = case(mesh.case) if mesh.case else None, on_root(comm, mesh.origin)
-        read, weights, mesh = mesh.samples, mesh.weights, mesh.mesh
+        problem, mesh = mesh, mesh.mesh
     elif isinstance(mesh, str | os.PathLike):
         source: dict[str, Any] = {"shape": mesh} if mesh in SHAPES else {"file": Path(mesh)}
         mesh = on_root(comm, lambda: MeshSource(**source))
     elif not (callable(mesh) or isinstance(mesh, dolfinx.mesh.Mesh)):
         raise InputError(f"a study cannot make meshes from {type(mesh).__name__}")
-    for sample in samples if isinstance(samples, Sequence) else ():
+    if known is not None and cost is not None:
+        raise InputError("a cost would change the case, and its answer would not hold")
+    for sample in [cost, *(samples if isinstance(samples, Sequence) else ())]:
         if isinstance(sample, str | os.PathLike):  # read only after `overwrite` has cleared
             note_input(Path(sample))
 
-    def build(group: MPI.Intracomm, size: float | None) -> tuple[dolfinx.mesh.Mesh, Any]:
-        say("solving on the mesh" + ("" if size is None else f" of size {size:g}"))
-        if isinstance(mesh, MeshSource):
-            built, own = from_source(group, mesh, read, size=size)
-        else:
-            built, own = mesh(group, size) if callable(mesh) else mesh, []
-        return built, own or (samples(built) if callable(samples) else samples)
-
     sizes = [getattr(mesh, "size", None)] if size is None else np.ravel(size).tolist()
-    plan = make_plan(sizes, *map(given.get, ("p", "eps", "eps_times_p", "path")))
+    if isinstance(mesh, MeshSource):
+        origin["refine"] = mesh.refine
+        if size is None and given.get("accuracy") is not None and mesh.size == mesh.usual_size:
+            sizes = [None]  # each accuracy chooses its first mesh
+    plan = make_plan(sizes, *map(given.get, ("p", "eps", "eps_times_p", "path", "accuracy")))
     if isinstance(mesh, MeshSource):  # refuses a size that cannot be built before any is solved
         on_root(comm, lambda: [replace(mesh, size=size) for size in sizes])
-    settings = Settings.among(given, **schedule_of(plan.points))
-    return Sweep(build, weights, settings, Path(given["folder"]), origin), plan, known
+    settings = Settings.among(given, **settings_of(plan.points))
+    if settings.accuracy and settings.tol == DEFAULT_STUDY_TOL:  # unused, and nobody asked for it
+        settings = replace(settings, tol=DEFAULT_TOL)
+
+    def build(group: MPI.Intracomm, point: Point) -> Inputs:
+        say(
+            "solving on the mesh"
+            + ("" if point.size is None else f" of size {point.size:g}")
+            + ("" if point.accuracy is None else f", refined to accuracy {point.accuracy:g}")
+        )
+        own = replace(settings, accuracy=point.accuracy)
+        if problem is not None:
+            return problem_inputs(group, problem, own, point.size, cost)
+        if isinstance(mesh, MeshSource):
+            built, _ = from_source(group, mesh, lambda *_: [], point.accuracy, point.size)
+        else:
+            built = mesh(group, point.size) if callable(mesh) else mesh
+        on_mesh = samples(built) if callable(samples) else samples
+        return prepare_inputs(built, on_mesh, weights, own, cost)
+
+    return Sweep(build, settings, Path(given["folder"]), origin), plan, known
 
 
 def draw_study(found: Study, sweep: Sweep, plan: Plan) -> None:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from mpi4py import MPI
@@ -12,17 +13,16 @@ from mpi4py import MPI
 import numpy as np
 
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.domains.source import MeshSource
 from pdemedian.fem.api import distance, solve
 from pdemedian.fem.preparation import mesh_and_samples
-from pdemedian.reference.convex_domain import grid_domain, off_the_mesh, simplex_density
-from pdemedian.reference.differences import Differences
+from pdemedian.problems.spec import ProblemSpec
+from pdemedian.reference.convex_domain import grid_domain, off_the_mesh
 from pdemedian.reference.grid import Grid
-from pdemedian.reference.grid_masses import Sampler
-from pdemedian.reference.grid_solver import GridOptions, minimise
+from pdemedian.reference.grid_solver import GridOptions
 from pdemedian.reference.on_grid import grid_median
 from pdemedian.results.saved import SavedResult, stamped
-from pdemedian.samples.kinds import Image, MeshValues
+from pdemedian.samples.kinds import Image
+from pdemedian.studies.judge import GridJudge
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.parallel import on_root
@@ -30,7 +30,7 @@ from pdemedian.support.parallel import on_root
 TOL = 1e-4
 AGREEMENT = 0.01
 _RESOLUTIONS = {2: (32, 64, 128), 3: (12, 24)}
-_DISTANCE_TOL = 1e-2  # W1 between the medians is reported, but no part of the agreement
+_COARSER = 2  # the certified elements then have about as many unknowns as Lagrange's
 _BRACKET = ("dispersion", "lower_bound", "upper_bound", "iterations", "seconds")
 
 Level = dict[str, Any]
@@ -38,11 +38,9 @@ Level = dict[str, Any]
 
 @dataclass(frozen=True)
 class Comparison:
-    """What to compare. `samples` reads the samples for a mesh, on rank 0."""
+    """What to compare, and how closely."""
 
-    source: MeshSource
-    samples: Callable[[MeshData, int], list[Any]]
-    weights: Floats
+    problem: ProblemSpec
     resolutions: Sequence[int] | None = None
     tol: float = TOL
     agreement: float = AGREEMENT
@@ -52,7 +50,7 @@ class Comparison:
         GridOptions(self.tol)
         if not 0 < self.agreement < math.inf:
             raise InputError(f"the agreement must be positive and finite, not {self.agreement}")
-        box, _ = grid_domain(self.source)
+        box, _ = grid_domain(self.problem.mesh)
         resolutions = sorted(set(self.resolutions or _RESOLUTIONS[len(box) // 2]))
         Grid.with_resolution(box, resolutions[0])
         return resolutions
@@ -68,8 +66,11 @@ def compare(
         levels.append(level)
     if comm.rank:
         return None
+    for coarse, fine in pairwise(levels):  # by Richardson's rule, at first order
+        change = abs(fine["grid_dispersion"] - coarse["grid_dispersion"]) / fine["scale"]
+        fine["grid_error_estimate"] = change / (fine["resolution"] / coarse["resolution"] - 1)
     finest = levels[-1]
-    differences = ("difference", "mesh_median_excess", "grid_median_excess")
+    differences = ("difference", "mesh_median_excess", "grid_median_excess", "grid_outside")
     disagreement = max(abs(finest[key]) for key in differences)
     converged = all(level["converged"] for level in levels)
     summary = {
@@ -87,77 +88,101 @@ def compare(
 def _compared_at(
     resolution: int, task: Comparison, comm: MPI.Intracomm, say: Callable[[str], object]
 ) -> tuple[Level, dict[str, Floats]]:
+    problem, source, weights = task.problem, task.problem.mesh, task.problem.weights
+
     @cache
-    def whole_mesh() -> MeshData:
-        low, high = task.source.bounding_box()
-        return task.source.build((high - low).max() / resolution if task.source.resizable else None)
+    def whole_mesh(factor: int) -> MeshData:
+        low, high = source.bounding_box()
+        return source.build(factor * (high - low).max() / resolution if source.resizable else None)
 
-    say(f"resolution {resolution}: solving on the mesh")
-    mesh, samples = mesh_and_samples(comm, whole_mesh, task.samples)
-    on_mesh = solve(mesh, samples, task.weights, p=math.inf, eps=0.0, tol=task.tol).gather()
+    def read(mesh: MeshData, dimension: int) -> list[Any]:
+        return [problem.read_cost(mesh, dimension), *problem.samples(mesh, dimension)]
 
-    def on_the_grid() -> tuple[Level, dict[str, Floats]]:
-        assert on_mesh is not None
-        return _grid_side(resolution, task, off_the_mesh(samples, whole_mesh()), on_mesh)
+    mesh, (cost, *samples) = mesh_and_samples(comm, lambda: whole_mesh(1), read)
 
-    say(f"resolution {resolution}: solving on the grid, and measuring the mesh's median there")
-    level, fields = on_root(comm, on_the_grid)
+    def on_the_grid() -> SavedResult:
+        box, inside = grid_domain(source)
+        own_cost, *own = off_the_mesh([cost, *samples], whole_mesh(1))
+        return grid_median(
+            own, weights, box=box, inside=inside, cost=own_cost, resolution=resolution, tol=task.tol
+        )
 
-    say(f"resolution {resolution}: measuring the grid's median on the mesh")
-    median = Image(np.flip(fields["grid_density"].T, axis=-2), tuple(fields["box"]), "grid median")
+    # The grid comes first, since it may refuse the cost.
+    say(f"resolution {resolution}: solving on the grid, and then on the mesh")
+    on_grid = on_root(comm, on_the_grid)
+    on_mesh = solve(mesh, samples, weights, cost=cost, tol=task.tol).gather()
+
+    say(f"resolution {resolution}: bracketing the true dispersion")
     with warnings.catch_warnings():
         # Cells cut by a curved boundary stick out of the mesh; the samples have warned already.
         warnings.simplefilter("ignore", InputWarning)
+        coarse, (its_cost, *its) = mesh_and_samples(comm, lambda: whole_mesh(_COARSER), read)
+        certified = solve(coarse, its, weights, cost=its_cost, certify=True, tol=task.tol).gather()
+
+        say(f"resolution {resolution}: measuring each median with the other solver")
+        median = Image(np.flip(on_grid.density.T, axis=-2), tuple(on_grid.box), "grid median")
         distances = [
-            (weight, distance(mesh, median, sample, tol=task.tol))
-            for weight, sample in zip(task.weights, samples, strict=True)
+            (weight, distance(mesh, median, sample, cost=cost, tol=task.tol))
+            for weight, sample in zip(weights, samples, strict=True)
             if weight > 0
         ]
-    level["grid_median_on_mesh"] = sum(weight * found.upper_bound for weight, found in distances)
+    measured = sum(weight * found.upper_bound for weight, found in distances)
+    level, fields = on_root(comm, lambda: _judged(on_grid, on_mesh, certified, measured))
     level["converged"] &= all(found.converged for _, found in distances)
+    return {"resolution": resolution, **level}, fields
+
+
+def _judged(
+    on_grid: SavedResult,
+    on_mesh: SavedResult | None,
+    certified: SavedResult | None,
+    grid_median_on_mesh: float,
+) -> tuple[Level, dict[str, Floats]]:
+    assert on_mesh is not None and certified is not None
+    judge, grid, mesh, true = (
+        GridJudge(on_grid),
+        on_grid.summary,
+        on_mesh.summary,
+        certified.summary,
+    )
+    mesh_median = judge.median_of(on_mesh)
+    measured, apart = judge.measure(mesh_median), judge.distance_to(mesh_median)
+    # Medians are often not unique, but the flows from a given one are.
+    rerouted = judge.measure(judge.median_of(certified))
+    mesh_flows, grid_flows = judge.flows_of(certified), judge.centred(rerouted.certificate.flows)
 
     # No dispersion below the width of a cell is resolved, so none is a fair scale.
-    cell = Grid.over(fields["box"], fields["grid_density"].shape).spacing.max()
-    of_mesh, of_grid = level["mesh_dispersion"], level["grid_dispersion"]
-    scale = max(of_mesh, of_grid, cell)
-    level["difference"] = (of_grid - of_mesh) / scale
-    level["mesh_median_excess"] = (level["mesh_median_on_grid"] - of_grid) / scale
-    level["grid_median_excess"] = (level["grid_median_on_mesh"] - of_mesh) / scale
-    return level, fields
-
-
-def _grid_side(
-    resolution: int, task: Comparison, samples: list[Any], on_mesh: SavedResult
-) -> tuple[Level, dict[str, Floats]]:
-    box, inside = grid_domain(task.source)
-    on_grid = grid_median(
-        samples, task.weights, box=box, inside=inside, resolution=resolution, tol=task.tol
-    )
-    grid = Grid.over(box, on_grid.density.shape)
-    differences, active = Differences(grid.shape, grid.spacing), task.weights > 0
-    density = simplex_density(
-        MeshData(on_mesh.points, on_mesh.cells), MeshValues(on_mesh.density, on_cells=False)
-    )
-    mesh_median, _ = Sampler(grid).masses(density, "the mesh's median")
-    masses = on_grid.sample_masses.reshape(len(samples), -1)[active]
-    measured = minimise(
-        differences, masses, task.weights[active], GridOptions(task.tol), fixed=mesh_median
-    )
-    own = on_grid.density.reshape(1, -1) / on_grid.density.sum()
-    apart = minimise(differences, own, np.ones(1), GridOptions(_DISTANCE_TOL), fixed=mesh_median)
-    solves = on_mesh.summary["converged"] and on_grid.summary["converged"]
+    scale = max(mesh["dispersion"], grid["dispersion"], judge.cell_price)
+    lower, upper = (float(true[f"continuous_{end}_bound"]) for end in ("lower", "upper"))
+    outside = max(grid["lower_bound"] - upper, 0) - max(lower - grid["upper_bound"], 0)
+    converged = [summary["converged"] for summary in (grid, mesh, true)]
     level = {
-        "resolution": resolution,
-        "nodes": len(on_mesh.points),
-        "converged": solves and measured.converged and apart.converged,
-        **{f"mesh_{key}": on_mesh.summary[key] for key in _BRACKET},
-        **{f"grid_{key}": on_grid.summary[key] for key in _BRACKET},
+        "nodes": mesh["nodes"],
+        "converged": all([*converged, measured.converged, apart.converged, rerouted.converged]),
+        **{f"mesh_{key}": mesh[key] for key in _BRACKET},
+        **{f"grid_{key}": grid[key] for key in _BRACKET},
         "distance_between_medians": apart.certificate.upper,
         "mesh_median_on_grid": measured.certificate.upper,
+        "grid_median_on_mesh": grid_median_on_mesh,
+        "difference": (grid["dispersion"] - mesh["dispersion"]) / scale,
+        "mesh_median_excess": (measured.certificate.upper - grid["dispersion"]) / scale,
+        "grid_median_excess": (grid_median_on_mesh - mesh["dispersion"]) / scale,
+        "scale": scale,
+        **{f"certified_{key}": true[key] for key in ("nodes", "dispersion", "seconds")},
+        "certified_median_excess": (rerouted.certificate.upper - grid["dispersion"]) / scale,
+        "continuous_lower_bound": lower,
+        "continuous_upper_bound": upper,
+        "guaranteed": true["guaranteed"],
+        "grid_outside": outside / scale,
+        "grid_error_estimate": None,
+        "flow_difference": judge.cost_of(mesh_flows - grid_flows) / scale,
     }
     fields = {
-        "box": box,
+        "box": on_grid.box,
         "grid_density": on_grid.density,
-        "mesh_density_on_grid": mesh_median.reshape(grid.shape) / grid.spacing.prod(),
+        "mesh_density_on_grid": mesh_median.reshape(judge.grid.shape) / judge.grid.spacing.prod(),
+        "flow_weights": judge.weights,
+        "grid_flows": grid_flows,
+        "mesh_flows_on_grid": mesh_flows,
     }
     return level, fields

@@ -2,7 +2,7 @@
 
 import numbers
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
@@ -152,5 +152,5 @@ def _references(
         return reference, {point: point.limit() for point in plan.points}
     finest = plan.points[-1]
     if plan.varies("size") and "size" not in plan.together:
-        return reference, {point: Point(finest.size, point.p, point.eps) for point in plan.points}
+        return reference, {point: replace(point, size=finest.size) for point in plan.points}
     return reference, dict.fromkeys(plan.points, finest)

@@ -12,19 +12,18 @@ from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import in_space
 from pdemedian.fem.driver.run import guarded
-from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.driver.settings import ELEMENTS, Settings
 from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.location import locate
-from pdemedian.fem.loads.assembly import assemble_loads
+from pdemedian.fem.loads.assembly import assemble_loads, sample_moments
+from pdemedian.fem.loads.simplices import OnSimplices
 from pdemedian.problems.cases import Case
 from pdemedian.results.measures import cell_volumes, node_masses
 from pdemedian.results.saved import SavedResult, load
 from pdemedian.support.arrays import Floats
 from pdemedian.support.parallel import broadcast, together
-
-ERRORS = ("dispersion_error", "energy_error", "median_w1_error", "median_l1_error", "flow_error")
 
 _W1_SETTINGS = Settings(tol=1e-3)
 _REACH = 0.5  # of a cell: a finer mesh of a curved domain sticks out of a coarser one
@@ -41,34 +40,49 @@ def errors_of(comm: MPI.Intracomm, folder: Path, reference: Path | Exact) -> dic
     with guarded(comm):
         errors: dict[str, Any] = {}
         host = None  # the result whose mesh is used
-        masses: list[Floats] = []  # of the medians, at its nodes
+        masses: list[Floats] = []  # of the medians, at its nodes or, for `mixed`, in its cells
         with together(comm):
             if comm.rank == 0:
                 host = result = load(folder)
                 if isinstance(reference, Exact):
                     errors = _against_exact(result, reference)
-                    masses = [result.density * node_masses(result)]
+                    masses = [_masses(result)]
                 else:
                     host = load(reference)
                     errors, masses = _against_run(result, host)
-        errors, masses, eps = broadcast(comm, (errors, masses, host and host.summary["eps"]))
+        errors, masses, summary = broadcast(comm, (errors, masses, host.summary if host else {}))
         exact_median = None
         if isinstance(reference, Exact):
             case = reference.case
-            if case is None or case.median is None or (eps == 0 and case.median_needs_eps):
+            if case is None or case.median is None:
+                return errors
+            if case.median_needs_eps and summary["eps"] == 0:
                 return errors
             exact_median = case.median
 
         geometry = Geometry(distribute(MeshData(host.points, host.cells) if host else None, comm))
-        medians = [values[geometry.nodes.labels] for values in masses]
+        kind: Any = ELEMENTS[summary.get("element", Lagrange.name)]
+        element = kind(geometry)
+        sites = element.sites
+        medians = [values[sites.labels] for values in masses]
         if exact_median is not None:
-            medians.append(assemble_loads(geometry, [exact_median]).nodal[:, 0])
-        moved = transport(Lagrange(geometry), medians[0], medians[1], _W1_SETTINGS)
+            loads = assemble_loads(geometry, [exact_median], element.needs_moments)
+            on_nodes = sites is geometry.nodes
+            exact = loads.nodal[:, 0] if on_nodes else element.load(loads.moments[0].values)
+            medians.append(exact[: sites.size])
+        first, second = (np.pad(own, (0, element.unknowns.size - sites.size)) for own in medians)
+        moved = transport(element, first, second, _W1_SETTINGS)
         errors["median_w1_error"] = (
             geometry.length_scale * moved.upper_bound if moved.converged else None
         )
-        errors["median_l1_error"] = geometry.nodes.sum(np.abs(medians[0] - medians[1]))
+        errors["median_l1_error"] = sites.sum(np.abs(medians[0] - medians[1]))
         return errors
+
+
+def _masses(result: SavedResult) -> Floats:
+    if "cell_density" in result.fields:
+        return result.cell_density * cell_volumes(result)
+    return result.density * node_masses(result)
 
 
 def _against_exact(result: SavedResult, exact: Exact) -> dict[str, float]:
@@ -80,29 +94,47 @@ def _against_exact(result: SavedResult, exact: Exact) -> dict[str, float]:
             errors["energy_error"] = abs(float(summary["energy"]) - exact_energy)
     if case is not None and case.flows is not None:
         middles = result.points[result.cells].mean(axis=1)
-        flows = case.flows(in_space(middles).T)
-        errors["flow_error"] = _flow_norm(result, result.flows - flows)
+        errors |= _flow_errors(result, result.flows, case.flows(in_space(middles).T))
     return errors
 
 
 def _against_run(
     result: SavedResult, reference: SavedResult
 ) -> tuple[dict[str, float], list[Floats]]:
-    density, flows = result.density, result.flows
-    if not np.array_equal(result.points, reference.points):
-        geometry = Geometry(distribute(MeshData(result.points, result.cells), MPI.COMM_SELF))
-        at = locate(geometry, reference.points, _REACH)
-        density = (density[geometry.nodes.labels[geometry.corners[at.cells]]] * at.hats).sum(axis=1)
+    masses, flows = _masses(result), result.flows
+    if not all(np.array_equal(result.fields[k], reference.fields[k]) for k in ("points", "cells")):
+        geometry = _whole(result)
+        masses = _carried_median(result, geometry, reference)
         at = locate(geometry, reference.points[reference.cells].mean(axis=1), _REACH)
         flows = flows[:, geometry.cells.labels[at.cells]] * at.found[:, None]
     errors = {
         f"{key}_error": abs(float(result.summary[key]) - float(reference.summary[key]))
         for key in ("dispersion", "energy")
     }
-    errors["flow_error"] = _flow_norm(reference, flows - reference.flows)
-    masses = node_masses(reference)
-    return errors, [values * masses / (values @ masses) for values in (density, reference.density)]
+    errors |= _flow_errors(reference, flows, reference.flows)
+    return errors, [values / values.sum() for values in (masses, _masses(reference))]
 
 
-def _flow_norm(result: SavedResult, flows: Floats) -> float:
-    return float(result.weights @ np.linalg.norm(flows, axis=2) @ cell_volumes(result))
+def _carried_median(result: SavedResult, geometry: Geometry, reference: SavedResult) -> Floats:
+    """The masses of the median of `result`, which has that `geometry`, on the reference's mesh."""
+    if "cell_density" not in result.fields:
+        at = locate(geometry, reference.points, _REACH)
+        corners = geometry.nodes.labels[geometry.corners[at.cells]]
+        return (result.density[corners] * at.hats).sum(axis=1) * node_masses(reference)
+    # By overlaps: values at points would miss a median that fills only a few small cells.
+    target = _whole(reference)
+    median = OnSimplices(result.points[result.cells], result.cell_density[:, None], 0)
+    masses = sample_moments(target, median, "the median", 1).values.sum(axis=1)
+    return masses[np.argsort(target.cells.labels)]
+
+
+def _whole(result: SavedResult) -> Geometry:
+    return Geometry(distribute(MeshData(result.points, result.cells), MPI.COMM_SELF))
+
+
+def _flow_errors(host: SavedResult, flows: Floats, right: Floats) -> dict[str, float]:
+    error, size = (
+        float(host.weights @ np.linalg.norm(x, axis=2) @ cell_volumes(host))
+        for x in (flows - right, right)
+    )
+    return {"flow_error": error} | ({"flow_relative_error": error / size} if size else {})

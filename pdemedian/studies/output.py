@@ -1,32 +1,46 @@
 """A study as JSON, CSV, LaTeX and plain text."""
 
 import math
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from pdemedian.results.brackets import bracket, estimate
 from pdemedian.results.folder import atomic_file
 from pdemedian.results.names import STUDY
 from pdemedian.results.summary import to_json, versions
 from pdemedian.results.tables import write_csv
-from pdemedian.studies.errors import ERRORS
-from pdemedian.studies.table import Row, is_usable
+from pdemedian.studies.table import EFFORTS, ERRORS, Row, is_usable
 
 STUDY_FORMAT = 1
 
-_STEPS = {"size": ("h", "$h$"), "p": ("1/p", "$1/p$"), "eps": ("eps", r"$\varepsilon$")}
+_STEPS = {
+    "size": ("h", "$h$"),
+    "p": ("1/p", "$1/p$"),
+    "eps": ("eps", r"$\varepsilon$"),
+    "accuracy": ("the accuracy", "the accuracy"),
+}
 _HEADINGS = {
+    "accuracy": "accuracy",
     "size": "$h$",
+    "refine": "halvings of $h$",
     "p": "$p$",
     "eps": r"$\varepsilon$",
     "dispersion": "dispersion",
+    "continuous_bracket": "continuous bracket",
+    "continuous_width": "its width",
     "dispersion_error": "error",
     "energy_error": "energy error",
     "median_w1_error": r"$W_1(\nu, \nu_\mathrm{ref})$",
     "median_l1_error": r"$\|\nu - \nu_\mathrm{ref}\|_{L^1}$",
     "flow_error": r"$\|\sigma - \sigma_\mathrm{ref}\|_{L^1}$",
+    "flow_relative_error": "relatively",
     "iterations": "steps",
+    "nodes": "nodes",
+    "seconds": "seconds",
 }
+_DIGITS = {"dispersion": 8, "seconds": 3}
 
 
 @dataclass(frozen=True)
@@ -62,7 +76,8 @@ def as_text(study: Study) -> str:
     table = [columns, *([_cell(row, column) for column in columns] for row in study.rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(map(str.rjust, cells, widths)).rstrip() for cells in table]
-    lines.append(f"reference: {study.reference}; errors in brackets are kept out of the fits")
+    lines.append(f"reference: {study.reference}; errors in parentheses are kept out of the fits")
+    lines.append(_which_bracket(study))
     for series in study.series:
         lines.append(f"in {_STEPS[series['variable']][0]}{_where(series)}:")
         for error, fit in series["orders"].items():
@@ -77,7 +92,21 @@ def as_text(study: Study) -> str:
 
 
 def _columns(study: Study) -> list[str]:
-    return [name for name in _HEADINGS if any(row[name] is not None for row in study.rows)]
+    hidden = ("p", "eps") if study.rows[0]["accuracy"] else EFFORTS
+    return [
+        name
+        for name in _HEADINGS
+        if name not in hidden and any(_cell(row, name) for row in study.rows)
+    ]
+
+
+def _which_bracket(study: Study) -> str:
+    rows = [row for row in study.rows if row["continuous_width"] is not None]
+    if not rows:
+        return "the dispersions are those on each mesh: --certify brackets the true one"
+    exact = all(row["guaranteed"] for row in rows)
+    basis = "guaranteed" if exact else "with the error of quadrature estimated"
+    return f"the continuous bracket holds the true least dispersion, {basis}"
 
 
 def _where(series: dict[str, Any]) -> str:
@@ -86,22 +115,29 @@ def _where(series: dict[str, Any]) -> str:
 
 
 def _cell(row: Row, column: str) -> str:
+    ends = row["continuous_lower_bound"], row["continuous_upper_bound"]
+    is_bracketed = row["continuous_width"] is not None
+    if column == "continuous_bracket":
+        return bracket(*ends) if is_bracketed else ""
     value = row[column]
+    if column == "dispersion" and is_bracketed and (row["p"], row["eps"]) == (math.inf, 0):
+        return estimate(value, *ends)
+    if column in ("refine", "nodes", "iterations"):
+        return str(value) if value or column != "refine" else ""
     if value is None or isinstance(value, str):
         return value or ""
     if column in ERRORS:
         return f"{value:.2e}" if is_usable(row, column) else f"({value:.2e})"
-    return f"{value:.8g}" if column in ("dispersion", "iterations") else f"{value:.5g}"
+    return f"{value:.{_DIGITS.get(column, 5)}g}"
+
+
+def _typeset(text: str) -> str:
+    powers = re.sub(r"e([-+]\d+)", lambda found: rf" \cdot 10^{{{int(found[1])}}}", text)
+    return powers.replace("inf", r"\infty")
 
 
 def _latex_cell(row: Row, column: str) -> str:
-    text = _cell(row, column)
-    if row[column] == math.inf:
-        text = r"\infty"
-    elif "e" in text:
-        mantissa, exponent = text.strip("()").split("e")
-        number = rf"{mantissa} \cdot 10^{{{int(exponent)}}}"
-        text = f"({number})" if text.startswith("(") else number
+    text = _typeset(_cell(row, column))
     dagger = r"^\dagger" if column == "dispersion" and not row["converged"] else ""
     return f"${text}{dagger}$" if text else "--"
 
@@ -115,8 +151,8 @@ def _as_latex(study: Study) -> str:
         label = f"order in {_STEPS[series['variable']][1]}"
         if len(study.series) > 1:
             label += " at " + ", ".join(
-                f"{_HEADINGS[name]} = {_latex_cell(series['fixed'], name)}"
-                for name in series["fixed"]
+                f"{_HEADINGS[name]} = ${_typeset(f'{value:.5g}')}$"
+                for name, value in series["fixed"].items()
             )
         fits = [series["orders"].get(column) for column in columns[leading:]]
         cells = [
@@ -125,8 +161,9 @@ def _as_latex(study: Study) -> str:
         ]
         orders.append([rf"\multicolumn{{{leading}}}{{l}}{{{label}}}", *cells])
     lines = [
-        f"% Errors against the reference '{study.reference}'. Brackets: kept out of the fits.",
+        f"% Errors against the reference '{study.reference}'. In parentheses: not fitted.",
         "% Dagger: not converged. Star: the local orders are not steady.",
+        f"% Note: {_which_bracket(study)}.",
         rf"\begin{{tabular}}{{{'r' * len(columns)}}}",
     ]
     for block in filter(None, ([[_HEADINGS[column] for column in columns]], body, orders)):

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,15 @@ from pdemedian.fem.energy import Stage
 from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError
 
+VARIABLES = ("size", "p", "eps", "accuracy")
+
 
 @dataclass(frozen=True)
 class Point:
     size: float | None  # None for a mesh that is given as it is
     p: float
     eps: float
+    accuracy: float | None = None  # to which the mesh is refined
 
     @property
     def stage(self) -> Stage:
@@ -28,13 +31,14 @@ class Point:
     def name(self) -> str:
         """Of its folder."""
         size = "" if self.size is None else f"size{self.size!r}_"
-        return f"{size}p{self.p!r}_eps{self.eps!r}"
+        accuracy = "" if self.accuracy is None else f"_accuracy{self.accuracy!r}"
+        return f"{size}p{self.p!r}_eps{self.eps!r}{accuracy}"
 
     def limit(self) -> "Point":
-        return Point(self.size, math.inf, 0.0)
+        return replace(self, p=math.inf, eps=0.0)
 
-    def fineness(self) -> tuple[float, float, float]:
-        return -(self.size or 0.0), self.p, -self.eps
+    def fineness(self) -> tuple[float, ...]:
+        return -(self.size or 0.0), self.p, -self.eps, -(self.accuracy or 0.0)
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Plan:
 
     def series(self) -> list[tuple[str, list[Point]]]:
         """Each set of points in which one variable moves, with those tied to it, and no other."""
-        moving = [name for name in ("size", "p", "eps") if self.varies(name)]
+        moving = [name for name in VARIABLES if self.varies(name)]
         leader = next((name for name in moving if name in self.together), None)
         found = []
         for variable in (name for name in moving if name == leader or name not in self.together):
@@ -62,14 +66,15 @@ class Plan:
     def chains(self, extra: Sequence[Point], workers: int) -> list[list[Point]]:
         """Independent runs of warm-started points, dearest first, and enough for the workers."""
         by_eps = self.varies("p") and "eps" not in self.together
-        groups: dict[tuple[float | None, float], list[Point]] = {}
+        groups: dict[tuple[float | None, ...], list[Point]] = {}
         for point in self.points:
-            groups.setdefault((point.size, point.eps if by_eps else 0.0), []).append(point)
+            key = point.size, point.accuracy, point.eps if by_eps else 0.0
+            groups.setdefault(key, []).append(point)
         chains = [*groups.values(), *([point] for point in extra)]
         while len(chains) < workers and len(longest := max(chains, key=len)) > 1:
             chains.remove(longest)
             chains += [longest[: len(longest) // 2], longest[len(longest) // 2 :]]
-        return sorted(chains, key=lambda chain: (chain[0].size or 0.0, -len(chain)))
+        return sorted(chains, key=lambda c: (c[0].size or 0.0, c[0].accuracy or 0.0, -len(c)))
 
 
 def make_plan(
@@ -78,6 +83,7 @@ def make_plan(
     eps: Values | None,
     eps_times_p: float | None,
     path: bool,
+    accuracy: Values | None,
 ) -> Plan:
     """Every combination or, along a `path`, the lists side by side. With no `eps`, ε = c/p."""
     if eps is not None and eps_times_p is not None:
@@ -97,5 +103,20 @@ def make_plan(
         Point(size and float(size), float(p), constant / float(p) if eps is None else float(eps))
         for size, p, eps in rows
     }
+    if accuracy is not None:
+        points = _to_accuracies(points, accuracy)
     together = {"size", "p", "eps"} if path else {"p", "eps"} if eps is None else set()
     return Plan(sorted(points, key=Point.fineness), frozenset(together))
+
+
+def _to_accuracies(points: set[Point], accuracy: Values) -> set[Point]:
+    first, *others = points
+    if others or not first.stage.is_limit:
+        raise InputError(
+            "an accuracy is reached at p = inf and eps = 0, from one first mesh: "
+            "sweep p, eps or the size with certify in place of accuracy"
+        )
+    values = {positive_number(one, "accuracy") for one in np.array(accuracy, dtype=object).flat}
+    if not values:
+        raise InputError("the list of accuracies is empty")
+    return {replace(first, accuracy=value) for value in values}

@@ -32,7 +32,7 @@ def fit_order(x: Floats, errors: Floats) -> Order | None:
     log_x, log_errors = np.log(x), np.log(errors)
     order = float(np.polyfit(log_x, log_errors, 1)[0])
     local = np.diff(log_errors) / np.diff(log_x)
-    steady = len(x) > 2 and bool(np.all(np.abs(local - order) < _STEADY * order))
+    steady = len(x) > 2 and bool(np.all(np.abs(local - order) < _STEADY * abs(order)))
     return Order(order, local.tolist(), steady)
 
 

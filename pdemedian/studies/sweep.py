@@ -3,20 +3,19 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import Solution
 from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import Settings
-from pdemedian.fem.preparation import prepare_inputs
+from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.result import Result
 from pdemedian.results.checkpoint import read_header
 from pdemedian.results.names import SUMMARY
@@ -26,18 +25,15 @@ from pdemedian.studies.plan import Point
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 
-# From a communicator and a size to the mesh and the samples. Collective.
-Builder = Callable[[MPI.Intracomm, float | None], tuple[dolfinx.mesh.Mesh, Sequence[Any]]]
 
-
-def schedule_of(points: Sequence[Point]) -> dict[str, Any]:
-    return {"p": [point.p for point in points], "eps": [point.eps for point in points]}
+def settings_of(points: Sequence[Point]) -> dict[str, Any]:
+    schedule = {"p": [point.p for point in points], "eps": [point.eps for point in points]}
+    return {**schedule, "accuracy": points[0].accuracy}
 
 
 @dataclass(frozen=True)
 class Sweep:
-    build: Builder
-    weights: ArrayLike | None
+    build: Callable[[MPI.Intracomm, Point], Inputs]  # for its size and accuracy; collective
     settings: Settings
     folder: Path
     origin: dict[str, Any]  # joins each point's summary
@@ -47,13 +43,12 @@ class Sweep:
 
     def solve(self, comm: MPI.Intracomm, chains: list[list[Point]]) -> bool:
         """Return whether all were finished, as opposed to interrupted. Collective."""
-        for size in dict.fromkeys(chain[0].size for chain in chains):
+        for _, group in groupby(chains, lambda chain: (chain[0].size, chain[0].accuracy)):
+            on_one_mesh = list(group)
             with guarded(comm):
-                mesh, samples = self.build(comm, size)
-                inputs = prepare_inputs(mesh, samples, self.weights, self.settings)
-            for chain in chains:
-                if chain[0].size == size and not self._solve_chain(comm, inputs, chain):
-                    return False
+                inputs = self.build(comm, on_one_mesh[0][0])
+            if not all(self._solve_chain(comm, inputs, chain) for chain in on_one_mesh):
+                return False
         return True
 
     def _solve_chain(self, comm: MPI.Intracomm, inputs: Inputs, chain: list[Point]) -> bool:
@@ -63,10 +58,11 @@ class Sweep:
             return True
         checkpoint = self._checkpoint(chain)
         settings = self.settings.at_limit() if chain[0].stage.is_limit else self.settings
-        settings = replace(settings, **schedule_of(chain), checkpoint=checkpoint, resume=True)
+        settings = replace(settings, **settings_of(chain), checkpoint=checkpoint, resume=True)
 
         def save(index: int, solution: Solution) -> None:
             origin = {**self.origin, "size": chain[index].size, "fingerprint": fingerprint}
+            origin["max_nodes"] = settings.max_nodes
             Result(solution, origin).save(self.point_folder(chain[index]), overwrite=True)
 
         run = Run(inputs, settings, on_stage=save)
@@ -91,14 +87,22 @@ class Sweep:
         if not path.exists():
             return False
         summary = read_record(path)
-        theirs = summary.get("fingerprint", [])
-        if len(theirs) != len(fingerprint) or not np.allclose(theirs, fingerprint, 1e-9, 1e-9):
+        settings, theirs = self.settings, summary.get("fingerprint", [])
+        same_element = summary.get("element", Lagrange.name) == settings.element
+        # Another element integrates formulas differently. Its point is solved again in any case.
+        slack = 1e-9 if same_element else 1e-2
+        if len(theirs) != len(fingerprint) or not np.allclose(theirs, fingerprint, 1e-9, slack):
             raise InputError(
                 f"{path.parent}: this point belongs to another problem: choose another folder, "
                 "or start afresh with --overwrite and no --resume"
             )
-        return summary["tol"] <= self.settings.tol
+        if point.accuracy is not None:  # it may get further under another limit
+            return summary["converged"] or summary["max_nodes"] == settings.max_nodes
+        has_bracket = summary.get("certified", False) or not settings.certify
+        return same_element and has_bracket and summary["tol"] <= settings.tol
 
     def _checkpoint(self, chain: list[Point]) -> Path:
         names = " ".join(point.name for point in chain)
+        if self.settings.element != Lagrange.name:
+            names += f" {self.settings.element} {self.settings.certify}"
         return self.folder / CHECKPOINTS / f"{hashlib.sha256(names.encode()).hexdigest()[:16]}.bin"

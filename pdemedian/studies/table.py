@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.studies.errors import ERRORS
-from pdemedian.studies.plan import Plan, Point
+from pdemedian.studies.plan import VARIABLES, Plan, Point
 from pdemedian.studies.rates import extrapolate, fit_order
 
 Row = dict[str, Any]
+
+_FIRST_ERRORS = (
+    *("dispersion_error", "energy_error", "median_w1_error", "median_l1_error", "flow_error"),
+)
+ERRORS = (*_FIRST_ERRORS, "flow_relative_error", "continuous_width")
+EFFORTS = ("nodes", "seconds")  # which have orders in the accuracy
 
 _FROM_SUMMARY = (
     *("converged", "lower_bound", "upper_bound", "dispersion", "energy", "fenchel_gap"),
     *("largest_gradient", "largest_violation"),
 )
-_WORK = ("method", "iterations", "starting_steps", "krylov_steps", "seconds")
+_WORK = ("iterations", "starting_steps", "krylov_steps", "seconds")
 _MARGIN = 10  # a gap of tol leaves a tenth of such an error in doubt
 
 
@@ -28,16 +33,16 @@ def make_row(
     reference: Mapping[str, Any] | None,
 ) -> Row:
     """`reference` is the summary of the run that the errors are against, if it is a run."""
-    tol = max(summary["tol"], reference["tol"] if reference else 0.0)
-    length, energy = float(summary["dispersion"]), abs(float(summary["energy"]))
-    # The energy is flat at its minimum, so a gap of tol fixes the fields only to about √tol.
-    of_values = _MARGIN * tol * np.array([length, energy])
-    of_fields = math.sqrt(tol) * np.array([length, 1, length])
-    floors = dict(zip(ERRORS, [*of_values, *of_fields], strict=True))
+    lower = float(summary.get("continuous_lower_bound", 0))
+    upper = float(summary.get("continuous_upper_bound", math.inf))
+    certified = summary.get("certified", False)
     measured = {name: errors.get(name) for name in ERRORS}
-    unresolved = [
-        name for name, error in measured.items() if error is not None and error <= floors[name]
-    ]
+    measured["continuous_width"] = upper - lower if certified else None
+    # What an accuracy leaves is the error to be measured, the solver's share included.
+    tol = 0.0 if point.accuracy else summary["tol"]
+    unresolved = _unresolved(measured, summary, max(tol, reference["tol"] if reference else 0.0))
+    # The levels cover a run that was resumed too.
+    runs = summary["levels"] if point.accuracy else [summary]
     if not summary["converged"]:
         mark = "not converged"
     elif reference is summary:
@@ -52,17 +57,40 @@ def make_row(
         "p": point.p,
         "eps": point.eps,
         **{key: math.inf if summary[key] == "inf" else summary[key] for key in _FROM_SUMMARY},
-        **measured,
-        **{key: summary[key] for key in _WORK},
+        **{name: measured.pop(name) for name in _FIRST_ERRORS},
+        "method": summary["method"],
+        **{key: sum(run[key] for run in runs) for key in _WORK},
         "mark": mark,
         "below_tolerance": unresolved,
+        "element": summary.get("element", "lagrange"),
+        "refine": summary.get("refine", 0),
+        "accuracy": point.accuracy,
+        **measured,
+        "continuous_lower_bound": lower,
+        "continuous_upper_bound": upper,
+        "continuous_gap": float(summary["continuous_gap"]) if certified else None,
+        "guaranteed": summary.get("guaranteed", False),
     }
 
 
-def is_usable(row: Row, error: str) -> bool:
-    """Whether an error may enter a fit."""
-    is_sound = row["mark"] in ("", "below tolerance")
-    return is_sound and row[error] is not None and error not in row["below_tolerance"]
+def _unresolved(measured: Row, summary: Mapping[str, Any], tol: float) -> list[str]:
+    value, energy = float(summary["dispersion"]), abs(float(summary["energy"]))
+    length = value / (summary.get("cost_scale") or 1.0)
+    # The energy is flat at its minimum, so a gap of tol fixes the fields only to about √tol.
+    of_values = _MARGIN * tol * np.array([value, energy])
+    of_fields = math.sqrt(tol) * np.array([length, 1, length, 1])
+    of_width = 0.0 if summary.get("accuracy") else of_values[0]
+    floors = zip(ERRORS, [*of_values, *of_fields, of_width], strict=True)
+    return [
+        name for name, floor in floors if measured[name] is not None and measured[name] <= floor
+    ]
+
+
+def is_usable(row: Row, name: str) -> bool:
+    """Whether an error or an effort may enter a fit."""
+    needs_reference = name.endswith("_error")
+    is_sound = row["mark"] in ("", "below tolerance") if needs_reference else row["converged"]
+    return is_sound and row[name] is not None and name not in row["below_tolerance"]
 
 
 def step_of(row: Row, variable: str) -> float:
@@ -77,12 +105,13 @@ def analyse(plan: Plan, rows: list[Row], tol: float) -> list[dict[str, Any]]:
         indices = [plan.points.index(point) for point in points]
         series = [rows[index] for index in indices if step_of(rows[index], variable) > 0]
         orders, limits = {}, {}
-        for error in ERRORS:
+        for error in (*ERRORS, *(EFFORTS if variable == "accuracy" else ())):
             usable = [row for row in series if is_usable(row, error)]
             steps = np.array([step_of(row, variable) for row in usable])
             if order := fit_order(steps, np.array([row[error] for row in usable])):
                 orders[error] = asdict(order)
-        sound = [row for row in series if row["converged"]]
+        # Adapted meshes follow no smooth law, and their brackets say more.
+        sound = [row for row in series if row["converged"] and not row["accuracy"]]
         steps = np.array([step_of(row, variable) for row in sound])
         for quantity in ("dispersion", "energy"):
             values = np.array([row[quantity] for row in sound])
@@ -90,7 +119,7 @@ def analyse(plan: Plan, rows: list[Row], tol: float) -> list[dict[str, Any]]:
                 limits[quantity] = asdict(limit)
         fixed = {
             name: getattr(points[0], name)
-            for name in ("size", "p", "eps")
+            for name in VARIABLES
             if len({getattr(point, name) for point in points}) == 1
             and getattr(points[0], name) is not None
         }
