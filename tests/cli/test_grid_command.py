@@ -36,6 +36,12 @@ def test_the_heavier_picture_is_the_median(tmp_path):
     assert (tmp_path / "out/median.png").is_file()
 
 
+def test_the_cost_of_a_problem_file_is_paid(tmp_path):
+    text = f'[mesh]\nshape = "square"\n[cost]\nformula = "1 + 4 * x"\n{TWO_POINTS}'
+    assert grid_of_problem(tmp_path, text, "--resolution", "45") == 0
+    assert 2 * load("out").summary["dispersion"] == pytest.approx(0.6, rel=0.03)
+
+
 def test_an_unfinished_run_is_saved_and_marked(capsys):
     assert main(["grid", "a.png", "b$^$.png", "--max-iterations", "2", "--no-plot"]) == 1
     summary = load("out").summary

@@ -47,7 +47,7 @@ def onto_simplex_by_sorting(values):
     return np.maximum(values - levels[ordered > levels][-1], 0)
 
 
-def cone_optimum(masses, weights, shape, spacing, fixed=None):
+def cone_optimum(masses, weights, shape, spacing, fixed=None, costs=None):
     """Unknowns: ν, then for each sample and cell the pair (|σ|, σ)."""
     count, size = masses.shape
     d = len(shape)
@@ -59,7 +59,8 @@ def cone_optimum(masses, weights, shape, spacing, fixed=None):
             sparse.block_diag([sparse.csr_array(-divergence.reshape(size, -1))] * count),
         ]
     )
-    prices = np.r_[np.zeros(size), np.kron(np.repeat(weights, size), np.eye(d + 1)[0])]
+    per_cell = np.kron(weights, np.ones(size) if costs is None else costs)
+    prices = np.r_[np.zeros(size), np.kron(per_cell, np.eye(d + 1)[0])]
     targets = np.r_[masses.ravel(), np.zeros(len(prices))]
     on_median = clarabel.NonnegativeConeT(size)
     if fixed is not None:
@@ -143,6 +144,18 @@ def test_every_bracket_holds_the_cone_optimum_and_the_last_is_tight(shape, spaci
     _, lower, upper, _ = np.vstack([result.history, *early]).T
     assert result.summary["converged"]
     assert result.summary["dispersion"] == pytest.approx(optimum, rel=2e-6)
+    assert lower.max() <= optimum * (1 + 1e-7)
+    assert upper.min() >= optimum * (1 - 1e-7)
+
+
+@pytest.mark.parametrize(("shape", "spacing"), GRIDS)
+def test_every_bracket_holds_the_cone_optimum_under_a_rough_cost(shape, spacing):
+    masses, weights = random_masses(3, shape), np.array([0.4, 0.35, 0.25])
+    costs = 10 ** np.random.default_rng(4).uniform(0, 2, masses.shape[1])
+    optimum = cone_optimum(masses, weights, shape, spacing, costs=costs)
+    cost, *images = as_images([costs, *masses], shape, spacing)
+    _, lower, upper, _ = grid_median(images, weights, cost=cost, tol=1e-5).history.T
+    assert upper[-1] - lower[-1] < 1e-5 * upper[-1]
     assert lower.max() <= optimum * (1 + 1e-7)
     assert upper.min() >= optimum * (1 - 1e-7)
 

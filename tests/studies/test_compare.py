@@ -33,6 +33,12 @@ def test_both_solvers_find_the_exact_answer_and_agree(words, tmp_path):
     coarse, fine = load(tmp_path / "out").summary["levels"]
     for key in ("mesh_dispersion", "grid_dispersion", "mesh_median_on_grid", "grid_median_on_mesh"):
         assert fine[key] == pytest.approx((4.1 - 1.9) / 3, rel=5e-3)
+    assert fine["continuous_lower_bound"] < (4.1 - 1.9) / 3 < fine["continuous_upper_bound"]
+    assert fine["grid_outside"] == 0
+    assert fine["flow_difference"] < min(0.1, 0.6 * coarse["flow_difference"])
+    # All of the last sample's mass crosses y = 3.4 upwards, over a width of 2.
+    for flows in map(load(tmp_path / "out").fields.get, ("grid_flows", "mesh_flows_on_grid")):
+        assert flows[2, :, 19].mean(axis=0) == pytest.approx([0, 0.5], abs=0.02)
     assert fine["nodes"] > 3 * coarse["nodes"]
     assert fine["distance_between_medians"] < 0.05
     with (tmp_path / "out/compare.csv").open() as stream:
@@ -56,6 +62,34 @@ def test_a_wrong_median_with_the_right_dispersion_is_caught(words, tmp_path, mon
     assert level["distance_between_medians"] == pytest.approx(0.8, rel=0.03)
 
 
+def test_a_wrong_bracket_and_wrong_flows_are_caught(words, tmp_path, monkeypatch, capsys):
+    right = compare._judged
+
+    def spoilt(on_grid, on_mesh, certified, measured):
+        certified.summary["continuous_lower_bound"] *= 1.2
+        certified.summary["continuous_upper_bound"] *= 1.2
+        certified.fields["flows"] *= -1
+        return right(on_grid, on_mesh, certified, measured)
+
+    monkeypatch.setattr(compare, "_judged", spoilt)
+    assert main(words(BANDS, "--resolution", "12", "24", "--tol", "1e-3", "--no-plot")) == 1
+    level = load(tmp_path / "out").summary["levels"][-1]
+    assert level["grid_outside"] == pytest.approx(-0.19, abs=0.03)
+    assert level["flow_difference"] == pytest.approx(2, abs=0.1)
+    assert "does not account for it" in capsys.readouterr().out
+
+
+def test_both_solvers_pay_the_cost(words, tmp_path):
+    text = BANDS + '[cost]\nformula = "10 * y"'
+    assert main(words(text, "--resolution", "32", "--tol", "1e-3", "--agreement", "0.03")) == 0
+    (level,) = load(tmp_path / "out").summary["levels"]
+    exact = 5 * (4.1**2 - 1.9**2) / 3
+    assert level["continuous_lower_bound"] < exact < level["continuous_upper_bound"]
+    for key in ("mesh_dispersion", "grid_dispersion", "mesh_median_on_grid", "grid_median_on_mesh"):
+        assert level[key] == pytest.approx(exact, rel=0.025)
+    assert level["flow_difference"] < 0.1
+
+
 def test_solvers_that_did_not_converge_are_not_said_to_agree(words, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(compare, "grid_median", partial(compare.grid_median, max_iterations=3))
     assert main(words(BANDS, "--resolution", "8", "--agreement", "10", "--no-plot")) == 1
@@ -69,6 +103,7 @@ def test_solvers_that_did_not_converge_are_not_said_to_agree(words, tmp_path, mo
         ('[mesh]\nshape = "lshape"\nsize = 0.3\n[[samples]]\nformula = "1"', [], "not convex"),
         ('[mesh]\nshape = "sphere"\nsize = 0.8\n[[samples]]\nformula = "1"', [], "is a surface"),
         (BANDS, ["--resolution", "8", "0"], "resolution"),
+        (BANDS + "[cost]\nmatrix = [[2, 0], [0, 1]]", ["--resolution", "8"], "is a matrix"),
         (BANDS, ["--agreement", "nan"], "agreement"),
     ],
 )
