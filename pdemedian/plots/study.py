@@ -36,6 +36,8 @@ def draw_convergence(
 ) -> None:
     """One or two rows of panels for each variable. Hollow points are kept out of the fits."""
     variables = list(dict.fromkeys(line["variable"] for line in series))
+    if reference == "limit" and variables[1:] and "size" in variables:
+        variables.remove("size")  # each mesh has its own reference, so no error falls with h
     titles = _TITLES | (_EFFORTS if "accuracy" in variables else {})
     errors = [name for name in titles if any(row[name] for row in rows)]
     if not variables or not errors:
@@ -48,19 +50,21 @@ def draw_convergence(
         spare.remove()
     for panel_row, variable in zip(panels, variables, strict=True):
         lines = [line for line in series if line["variable"] == variable]
+        named = [k for k in _SYMBOLS if len({line["fixed"].get(k) for line in lines}) > 1]
         refined = variable == "size" and rows[0]["refine"]
         label = f"h before {refined} halving(s)" if refined else _SYMBOLS[variable]
         for axes, error in zip(panel_row, errors, strict=False):
             axes.set(title=titles[error], xlabel=label)
             for index, line in enumerate(lines):
-                _draw_series(axes, rows, line, error, is_usable, f"C{index}", len(lines) > 1)
+                _draw_series(axes, rows, line, error, is_usable, f"C{index}", named)
             if variable in ("size", "accuracy") and axes.has_data():
                 steps = sorted({row[variable] for row in rows})
                 axes.set_xticks(steps, [f"{step:.2g}" for step in steps], fontsize="small")
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid(alpha=0.3)
             if axes.get_legend_handles_labels()[0]:
-                axes.legend(fontsize="x-small")
+                falls = variable == "p" or error in _EFFORTS
+                axes.legend(fontsize="x-small", loc="upper right" if falls else "upper left")
     figure.suptitle(f"errors against the {reference} solution (hollow: not in the fit)")
     save_figure(figure, path, dpi=100)
 
@@ -80,7 +84,13 @@ def draw_medians(rows: list[Row], folders: list[Path], path: Path) -> None:
 
 
 def _draw_series(
-    axes: Axes, rows: list[Row], series: Row, error: str, is_usable: IsUsable, ink: str, named: bool
+    axes: Axes,
+    rows: list[Row],
+    series: Row,
+    error: str,
+    is_usable: IsUsable,
+    ink: str,
+    named: list[str],
 ) -> None:
     variable = series["variable"]
     rows = [rows[index] for index in series["rows"]]
@@ -94,8 +104,8 @@ def _draw_series(
     if fit := series["orders"].get(error):
         slope = -fit["order"] if variable == "p" else fit["order"]
         shape = x[usable] ** slope
-        fixed = [f"{_SYMBOLS[name]} = {value:.3g}" for name, value in series["fixed"].items()]
+        fixed = [f"{_SYMBOLS[name]} = {series['fixed'][name]:.3g}" for name in named]
         order = f"order {fit['order']:.2f}" + ("" if fit["steady"] else ", not steady")
         line = shape * np.exp(np.log(y[usable] / shape).mean())
         style = "-" if fit["steady"] else ":"
-        axes.loglog(x[usable], line, style, color=ink, label=", ".join([*fixed * named, order]))
+        axes.loglog(x[usable], line, style, color=ink, label=", ".join([*fixed, order]))

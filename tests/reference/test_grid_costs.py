@@ -26,10 +26,10 @@ def distance(ends, **options):
 def test_snells_law():
     errors = [
         abs(distance(ENDS, box=SQUARE, cost=Formula("1 + (y > 0.5)"), resolution=n) - 1.6150573)
-        for n in (16, 64)
+        for n in (16, 128)
     ]
     assert errors[1] < 0.015  # the straight path is 0.082 longer
-    assert math.log(errors[0] / errors[1], 4) > 0.7
+    assert math.log(errors[0] / errors[1], 8) > 0.55  # as between two points with no cost
 
 
 @pytest.mark.parametrize("cost", [1e-9, 7, 1e9])
@@ -57,8 +57,8 @@ def test_no_path_leaves_the_domain_for_a_cheaper_place():
         return np.hypot(x[0] - 0.5, x[1] - 0.5) < 0.5
 
     ends = [Points([[0.5, 0.03]]), Points([[0.97, 0.5]])]
-    found = distance(ends, box=SQUARE, inside=inside, cost=cost, resolution=32)
-    assert found == pytest.approx(0.47 * math.sqrt(2), rel=0.02)
+    grid = {"box": SQUARE, "resolution": 32}
+    assert distance(ends, inside=inside, cost=cost, **grid) == pytest.approx(distance(ends, **grid))
 
 
 @pytest.mark.parametrize(

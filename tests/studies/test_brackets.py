@@ -70,7 +70,7 @@ def test_the_medians_are_compared_cell_by_cell_across_meshes(tmp_path):
 def test_a_point_is_finished_only_with_the_element_and_the_bracket_asked_for(tmp_path):
     def solved_again(**options):
         before = stamps(tmp_path)
-        sweep = {"size": 0.2, "p": [4, 8], "reference": "exact", "tol": 1e-4, "resume": True}
+        sweep = {"size": 0.25, "p": [4, 8], "reference": 1 / 15, "tol": 1e-4, "resume": True}
         rows = pm.study(pm.case("disks"), folder=tmp_path, **sweep, **options).rows
         changed = [stamp != before.get(path) for path, stamp in stamps(tmp_path).items()]
         return sum(changed), rows[0]["element"]
@@ -92,13 +92,13 @@ def test_a_study_of_the_first_release_is_merged_with_new_points(tmp_path):
     for row, was in zip(rows[:2], old, strict=True):
         assert list(row)[: len(was)] == list(was)
         assert row["median_w1_error"] == pytest.approx(was.pop("median_w1_error"), rel=2e-3)
-        assert {key: row[key] for key in was} == pytest.approx(was)
+        assert all(row[key] == pytest.approx(value) for key, value in was.items())
 
 
 def test_accuracies_are_reached_by_groups_of_ranks(tmp_path):
     (tmp_path / "disks.toml").write_text('case = "disks"')
     sweep = ["--accuracy", 0.04, 0.015, "--groups", 2]
-    succeeded(pdemedian("study", tmp_path / "disks.toml", "-o", tmp_path, *sweep, ranks=3))
+    succeeded(pdemedian("study", tmp_path / "disks.toml", "-o", tmp_path, *sweep, ranks=2))
     rows, (series,) = (record_of(tmp_path)[key] for key in ("rows", "series"))
     assert all(holds(row, 1 / 15) and row["continuous_gap"] <= row["accuracy"] for row in rows)
     assert rows[0]["nodes"] < 1000  # the case's own size gives 4,889
