@@ -107,6 +107,10 @@ def _compared_at(
             own, weights, box=box, inside=inside, cost=own_cost, resolution=resolution, tol=task.tol
         )
 
+    def certified_on(factor: int) -> SavedResult | None:
+        own, (own_cost, *given) = mesh_and_samples(comm, lambda: whole_mesh(factor), read)
+        return solve(own, given, weights, cost=own_cost, certify=True, tol=task.tol).gather()
+
     # The grid comes first, since it may refuse the cost.
     say(f"resolution {resolution}: solving on the grid, and then on the mesh")
     on_grid = on_root(comm, on_the_grid)
@@ -116,8 +120,10 @@ def _compared_at(
     with warnings.catch_warnings():
         # Cells cut by a curved boundary stick out of the mesh; the samples have warned already.
         warnings.simplefilter("ignore", InputWarning)
-        coarse, (its_cost, *its) = mesh_and_samples(comm, lambda: whole_mesh(_COARSER), read)
-        certified = solve(coarse, its, weights, cost=its_cost, certify=True, tol=task.tol).gather()
+        try:
+            certified = certified_on(_COARSER)
+        except InputError:  # a point near a curved boundary may lie outside the coarser mesh
+            certified = certified_on(1)
 
         say(f"resolution {resolution}: measuring each median with the other solver")
         median = Image(np.flip(on_grid.density.T, axis=-2), tuple(on_grid.box), "grid median")

@@ -9,7 +9,6 @@ from mpi4py import MPI  # noqa: F401 (it loads the library that DOLFINx needs)
 import dolfinx
 import numpy as np
 import pytest
-from running import pdemedian, succeeded
 
 import pdemedian as pm
 from pdemedian.cli.main import main
@@ -20,7 +19,7 @@ ENDS = [pm.Points([[0.2, 0.3]]), pm.Points([[0.8, 0.7]])]
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr("pdemedian.studies.api.draw_study", lambda *_: None)
+    monkeypatch.setattr("pdemedian.studies.api.draw_safely", lambda *_: None)
 
 
 def record_of(folder):
@@ -95,10 +94,11 @@ def test_a_study_of_the_first_release_is_merged_with_new_points(tmp_path):
         assert all(row[key] == pytest.approx(value) for key, value in was.items())
 
 
-def test_accuracies_are_reached_by_groups_of_ranks(tmp_path):
+def test_each_accuracy_is_reached_and_the_nodes_are_fitted(tmp_path, monkeypatch):
+    monkeypatch.undo()
     (tmp_path / "disks.toml").write_text('case = "disks"')
-    sweep = ["--accuracy", 0.04, 0.015, "--groups", 2]
-    succeeded(pdemedian("study", tmp_path / "disks.toml", "-o", tmp_path, *sweep, ranks=2))
+    sweep = ["--accuracy", "0.04", "0.015"]
+    assert main(["study", str(tmp_path / "disks.toml"), "-o", str(tmp_path), *sweep]) == 0
     rows, (series,) = (record_of(tmp_path)[key] for key in ("rows", "series"))
     assert all(holds(row, 1 / 15) and row["continuous_gap"] <= row["accuracy"] for row in rows)
     assert rows[0]["nodes"] < 1000  # the case's own size gives 4,889

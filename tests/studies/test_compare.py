@@ -90,6 +90,17 @@ def test_both_solvers_pay_the_cost(words, tmp_path):
     assert level["flow_difference"] < 0.1
 
 
+def test_points_that_the_coarser_mesh_misses_are_bracketed_on_the_finer(words, tmp_path):
+    angles = np.linspace(0, 6, 20)
+    ring = 0.99 * np.column_stack([np.cos(angles), np.sin(angles)])
+    samples = "".join(f"[[samples]]\npoints = {points}\n" for points in (ring.tolist(), [[0, 0]]))
+    options = ("--resolution", "4", "--tol", "1e-2", "--agreement", "1", "--no-plot")
+    assert main(words(f'[mesh]\nshape = "disk"\n{samples}', *options)) == 0
+    (level,) = load(tmp_path / "out").summary["levels"]
+    assert level["certified_nodes"] == level["nodes"]
+    assert level["continuous_lower_bound"] <= 0.495 <= level["continuous_upper_bound"]
+
+
 def test_solvers_that_did_not_converge_are_not_said_to_agree(words, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(compare, "grid_median", partial(compare.grid_median, max_iterations=3))
     assert main(words(BANDS, "--resolution", "8", "--agreement", "10", "--no-plot")) == 1
