@@ -2,6 +2,8 @@
 
 import argparse
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +31,7 @@ from pdemedian.results.pixels import mesh_to_pixels
 from pdemedian.results.saved import store_files
 from pdemedian.results.summary import plain, read_record
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import on_root
+from pdemedian.support.parallel import on_root, together
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,12 +49,11 @@ def run(arguments: argparse.Namespace) -> int:
     progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
     supervisor = Supervisor(progress, arguments.walltime)
     with supervisor.listening(), guarded(comm):
-        problem = on_root(
-            comm,
-            lambda: problem_from_arguments(
-                arguments, mesh_file=arguments.mesh, size=arguments.size
-            ),
-        )
+        with together(comm):
+            named = partial(problem_from_arguments, mesh_file=arguments.mesh, size=arguments.size)
+            whole = named(arguments) if comm.rank == 0 else None
+        without_samples = on_root(comm, lambda: whole and replace(whole, sources=[]))
+        problem: Any = whole or without_samples  # rank 0 sends each rank what its cells need
         options = solver_options(arguments, problem.solver, supervisor)
         settings = Settings(**options, checkpoint=folder / CHECKPOINT)
         origin = on_root(comm, problem.origin)

@@ -21,6 +21,7 @@ from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.refinement import geometry_with_levels, refined_uniformly
 from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.costs import apply_cost
+from pdemedian.fem.loads.held import hold
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.samples.files import array_sample, read_sample
 from pdemedian.samples.geography import GlobePoints
@@ -34,14 +35,17 @@ def mesh_and_samples(
     build: Callable[[], MeshData],
     read_samples: Callable[[MeshData, int], list[Any]] = lambda *_: [],
     refine: int = 0,
+    share: Callable[[MPI.Intracomm, Any], Any] = broadcast,
 ) -> tuple[dolfinx.mesh.Mesh, list[Any]]:
-    """Read on rank 0, spread and `refine` the mesh, and give all ranks the samples. Collective."""
+    """Read on rank 0, spread and `refine` the mesh, and `share` each sample. Collective."""
     data, samples = None, []
     with together(comm):
         if comm.rank == 0:
             data = build()
             samples = read_samples(data, data.points.shape[1])
-    return refined_uniformly(distribute(data, comm), refine), broadcast(comm, samples)
+    count, mesh = comm.bcast(len(samples)), distribute(data, comm)
+    shared = [share(comm, sample) for sample in samples or [None] * count]
+    return refined_uniformly(mesh, refine), shared
 
 
 def from_source(
@@ -52,7 +56,9 @@ def from_source(
     size: float | None = None,
 ) -> tuple[dolfinx.mesh.Mesh, list[Any]]:
     """As `mesh_and_samples`. With an `accuracy` and no size, the mesh starts coarse."""
-    return mesh_and_samples(comm, lambda: source.first(size, accuracy), read_samples, source.refine)
+    return mesh_and_samples(
+        comm, lambda: source.first(size, accuracy), read_samples, source.refine, hold
+    )
 
 
 def problem_inputs(
@@ -103,10 +109,12 @@ def prepare_inputs(
 
 def _opened(sample: Any, geometry: Geometry, name: str) -> Any:
     if isinstance(sample, str | os.PathLike):
-        sample = on_root(geometry.ranks.comm, partial(_read, sample, geometry))
+        with together(comm := geometry.ranks.comm):
+            sample = _read(sample, geometry) if comm.rank == 0 else None
+        sample = hold(comm, sample)
     elif isinstance(sample, np.ndarray) and sample.ndim > 1:
         sample = array_sample(sample, name)
-    if isinstance(sample, GlobePoints) and not geometry.is_surface:
+    if getattr(sample, "kind", type(sample)) is GlobePoints and not geometry.is_surface:
         raise InputError(f"{sample.name}: longitudes and latitudes need a domain on a sphere")
     return sample
 

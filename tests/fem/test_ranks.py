@@ -137,3 +137,25 @@ pm.solve(mesh, bumps())
     run = python("-c", PRELUDE + script, ranks=2)
     assert run.returncode not in (0, 1)
     assert "TypeError" in run.stderr
+
+
+def test_a_rank_gets_only_the_pixels_and_points_that_it_needs(tmp_path):
+    np.save(tmp_path / "a.npy", np.random.default_rng(0).random((600, 600)))
+    np.savetxt(tmp_path / "b.csv", np.random.default_rng(1).random((3000, 2)), delimiter=",")
+    script = """
+import sys
+from pdemedian.fem.loads.held import Held
+def reporting(right):
+    def call(self, *arguments):
+        part = right(self, *arguments)
+        if rank == 1:
+            print(self.sample is None, part[0].size if isinstance(part, tuple) else part.size)
+        return part
+    return call
+Held.window, Held.share = reporting(Held.window), reporting(Held.share)
+pm.solve(pm.make_mesh("square", 0.05), sys.argv[1:], tol=0.5)
+"""
+    run = python("-c", PRELUDE + script, tmp_path / "a.npy", tmp_path / "b.csv", ranks=3)
+    (_, pixels), (_, points) = lines = [line.split() for line in succeeded(run).stdout.splitlines()]
+    assert [line[0] for line in lines] == ["True", "True"]
+    assert (int(pixels) < 0.7 * 600**2, int(points)) == (True, 1000)

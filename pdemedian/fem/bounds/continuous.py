@@ -17,6 +17,7 @@ from pdemedian.fem.elements.mixed import Mixed
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import mean_weights
 from pdemedian.fem.linalg.gradient import lengths
+from pdemedian.fem.loads.held import Held
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats
@@ -167,8 +168,8 @@ def _gains(samples: list[Moments], weights: Floats, above: Side, below: Side) ->
 
 
 def _is_same(first: object, second: object) -> bool:
-    if isinstance(first, Image) and isinstance(second, Image):
-        return first.box == second.box and np.array_equal(first.values, second.values)
+    if isinstance(first, Held) and isinstance(second, Held) and first.kind is second.kind is Image:
+        return first.facts == second.facts
     return first is second is not None
 
 

@@ -19,6 +19,7 @@ from pdemedian.fem.loads.functions import (
     is_on,
     polynomial_moments,
 )
+from pdemedian.fem.loads.held import Held, hold
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.fem.loads.pixels import pixel_moments
 from pdemedian.fem.loads.simplices import OnSimplices, simplex_moments
@@ -103,6 +104,10 @@ def assemble_loads(geometry: Geometry, samples: Sequence[Any], degree: int = 1) 
 
 def sample_moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments:
     """Collective."""
+    if isinstance(sample, Image | Points | MeshValues) and not _is_exact_group(
+        geometry, sample, degree
+    ):
+        sample = _held(geometry, sample)
     moments = _moments(geometry, sample, name, degree)
     return replace(moments, on_finer=sample) if moments.on_finer is None else moments
 
@@ -118,6 +123,26 @@ def _from_other_mesh(geometry: Geometry, sample: Polynomials, name: str) -> OnSi
     return OnSimplices(corners, sample.values, sample.degree, sample.exact)
 
 
+def _is_exact_group(geometry: Geometry, sample: Any, degree: int) -> bool:
+    """Whether it is a group whose own points do not give the moments that are needed."""
+    return isinstance(sample, Simplices) and (degree == 2 or geometry.from_coarser is not None)
+
+
+def _held(geometry: Geometry, sample: Image | Points | MeshValues) -> Held:
+    """Of a sample that every rank has been given."""
+    if isinstance(sample, Points):
+        ranks, sample = (
+            geometry.ranks,
+            Points(sample.coordinates, sample.weights, sample.name, sample.lines),
+        )
+        summary = np.array(
+            [len(sample.coordinates), sample.coordinates.sum(), sample.masses().sum()]
+        )
+        if not np.allclose(ranks.max(summary), ranks.min(summary), rtol=1e-12, atol=0):
+            raise InputError(f"{sample.name}: every rank must be given the same points")
+    return hold(geometry.ranks.comm, sample)
+
+
 def _name(sample: Any, index: int) -> str:
     name = getattr(sample, "name", None)
     defaults = ("f", "image", "points", "formula", "field")
@@ -125,18 +150,19 @@ def _name(sample: Any, index: int) -> str:
 
 
 def _moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments:
-    if isinstance(sample, Image):
+    kind = sample.kind if isinstance(sample, Held) else object
+    if issubclass(kind, Image):
         return pixel_moments(geometry, sample, degree)
-    if isinstance(sample, Simplices) and (degree == 2 or geometry.from_coarser is not None):
+    if isinstance(sample, Simplices):
         mine = np.array_split(sample.corners, geometry.ranks.comm.size)[geometry.ranks.comm.rank]
         sample = OnSimplices(mine, np.ones((len(mine), 1)), 0)
-    if isinstance(sample, Points):
+    if issubclass(kind, Points):
         return point_moments(geometry, sample, degree)
     if isinstance(sample, Atoms):
         return atom_moments(geometry, sample, degree)
     if isinstance(sample, ufl.core.expr.Expr) and degree == 1 and is_on(geometry, sample):
         return function_moments(geometry, sample, name)
-    if isinstance(sample, MeshValues | ufl.core.expr.Expr):
+    if isinstance(sample, Held | ufl.core.expr.Expr):
         sample = as_polynomials(geometry, sample, name)
     if isinstance(sample, Polynomials):
         if sample.is_below(geometry):

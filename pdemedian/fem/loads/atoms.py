@@ -10,10 +10,11 @@ from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.location import Places, locate
 from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.linalg.gradient import lengths
+from pdemedian.fem.loads.held import Held
 from pdemedian.fem.loads.moments import Moments
-from pdemedian.samples.kinds import Points
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
+from pdemedian.support.parallel import on_root
 from pdemedian.support.ranks import Route
 
 _SURFACE_REACH = 0.25  # of a cell's size: points of a curved surface lie off its flat triangles
@@ -29,30 +30,28 @@ class Atoms:
     masses: Floats
 
 
-def point_moments(geometry: Geometry, sample: Points, degree: int) -> Moments:
-    """Every rank passes the same points, and places its share of them. Collective."""
-    ranks, points = geometry.ranks, _in_mesh_axes(geometry, sample)
-    weights = sample.masses()
-    summary = np.array([len(points), points.sum(), weights.sum()])
-    if not np.allclose(ranks.max(summary), ranks.min(summary), rtol=1e-12, atol=0):
-        raise InputError(f"{sample.name}: every rank must be given the same points")
-    mine = np.array_split(np.arange(len(points)), ranks.comm.size)[ranks.comm.rank]
+def point_moments(geometry: Geometry, sample: Held, degree: int) -> Moments:
+    """Each rank places its share of the points. Collective."""
+    ranks, (indices, points, weights) = geometry.ranks, sample.share()
+    points = _in_mesh_axes(geometry, sample, points)
 
     embedded = geometry.dimension < geometry.ambient_dimension
-    places = locate(geometry, points[mine], _SURFACE_REACH if embedded else 0.0)
-    moves, moved = places.distances, points[mine]
+    places = locate(geometry, points, _SURFACE_REACH if embedded else 0.0)
+    moves, moved = places.distances, points.copy()
     if not embedded and ranks.max(not places.found.all()):
         moved[~places.found] = moved_inside(geometry, moved[~places.found])
-        places, moves = locate(geometry, moved), lengths(moved - points[mine])
+        places, moves = locate(geometry, moved), lengths(moved - points)
     if missed := int(ranks.sum((~places.found).sum())):
-        first = int(ranks.min(mine[~places.found].min(initial=len(points))))
-        others = f" (and {missed - 1} more)" if missed > 1 else ""
-        raise InputError(
-            f"{sample.name}: {sample.place(first)}, {position(points[first])}, "
-            f"is outside the mesh{others}"
+        first = int(ranks.min(indices[~places.found].astype(float).min(initial=np.inf)))
+        whole, others = sample.sample, f" (and {missed - 1} more)" if missed > 1 else ""
+        which = on_root(
+            ranks.comm, lambda: f"{whole.place(first)}, {position(whole.coordinates[first])}"
         )
+        raise InputError(f"{sample.name}: {which}, is outside the mesh{others}")
 
-    moments = atom_moments(geometry, Atoms(moved, weights[mine] / weights.max()), degree, places)
+    moments = atom_moments(
+        geometry, Atoms(moved, weights / ranks.max(weights.max(initial=0.0))), degree, places
+    )
     count = int(ranks.sum((moves > _NOTABLE_MOVE * geometry.extent).sum()))
     furthest = ranks.max(moves.max(initial=0.0))
     note = f"{count:,} point(s) just off the mesh were moved onto it, by up to {furthest:.2g}"
@@ -77,9 +76,9 @@ def atom_moments(
     return Moments(totals, None, on_finer=Atoms(placed, masses))
 
 
-def _in_mesh_axes(geometry: Geometry, sample: Points) -> Floats:
-    points, axes = sample.coordinates, geometry.ambient_dimension
-    if points.shape[1] == 3 and not points[:, axes:].any():
+def _in_mesh_axes(geometry: Geometry, sample: Held, points: Floats) -> Floats:
+    axes = geometry.ambient_dimension
+    if points.shape[1] == 3 and not sample.facts["used"][axes:].any():
         return points[:, :axes]  # DOLFINx pads its points with zeros
     if not geometry.axes <= points.shape[1] <= axes:
         raise InputError(

@@ -11,12 +11,13 @@ from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.linalg.jit import kernel
 from pdemedian.fem.loads.densities import batches, evaluate, rules, uniform_pieces
 from pdemedian.fem.loads.functions import Polynomials, as_polynomials, polynomial_moments
+from pdemedian.fem.loads.held import Held, hold
 from pdemedian.fem.loads.pixels import pixel_moments
 from pdemedian.samples.costs import Matrix, checked_cost
 from pdemedian.samples.kinds import Image, MeshValues
 from pdemedian.support.arrays import Floats, Ints, Mask
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import together
+from pdemedian.support.parallel import broadcast, together
 
 _CONSTANT = 1e-12  # a smaller relative range is rounding
 _PROBED = 0.95  # of a cell's range, at least, lies between its probes if the cost is smooth
@@ -27,7 +28,11 @@ def apply_cost(geometry: Geometry, cost: Any, scale: float | None = None) -> Any
 
     Unless a `scale` is given, it is the cost's geometric mean. Collective.
     """
-    if isinstance(cost, MeshValues | ufl.core.expr.Expr):
+    if isinstance(cost, MeshValues):
+        cost = hold(geometry.ranks.comm, cost)
+    if isinstance(cost, Held) and cost.kind is Image:
+        cost = broadcast(geometry.ranks.comm, cost.sample)
+    if isinstance(cost, Held | ufl.core.expr.Expr):
         cost = as_polynomials(geometry, cost, "the cost")
     if isinstance(cost, Polynomials):
         if not cost.is_below(geometry):
@@ -67,7 +72,9 @@ def _require(geometry: Geometry, good: Mask, fault: str) -> None:
 
 def _of_image(geometry: Geometry, image: Image) -> tuple[Floats, Floats]:
     def means_of(values: Floats) -> Floats:
-        moments = pixel_moments(geometry, Image(values, image.box, image.name), 1)
+        moments = pixel_moments(
+            geometry, hold(geometry.ranks.comm, Image(values, image.box, image.name)), 1
+        )
         return moments.values.sum(axis=1) / geometry.volumes * values.max()
 
     covered = means_of((image.values > 0).astype(float)) > 1 - 1e-7

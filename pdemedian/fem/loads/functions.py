@@ -13,8 +13,8 @@ from pdemedian.domains.distribute import SIMPLICES
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.linalg.form_cache import compiled
 from pdemedian.fem.loads.densities import batches, rule
+from pdemedian.fem.loads.held import Held
 from pdemedian.fem.loads.moments import Moments
-from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 
@@ -47,16 +47,16 @@ class Polynomials:
         return Polynomials(geometry, values, self.degree, self.exact)
 
 
-def as_polynomials(geometry: Geometry, sample: MeshValues | Expression, name: str) -> Polynomials:
+def as_polynomials(geometry: Geometry, sample: Held | Expression, name: str) -> Polynomials:
     """A field of the mesh that was read, or an expression on any mesh. Collective."""
-    if not isinstance(sample, MeshValues):
+    if not isinstance(sample, Held):
         home = _home_of(geometry, sample, name)
         return _projected(home, _checked(home, sample, name), _is_exact(home, sample))
     while geometry.from_coarser is not None:
         geometry = geometry.from_coarser.coarse
-    if sample.on_cells:
-        return Polynomials(geometry, sample.values[geometry.cells.labels][:, None], 0)
-    return Polynomials(geometry, sample.values[geometry.nodes.labels[geometry.corners]], 1)
+    if sample.facts["on_cells"]:
+        return Polynomials(geometry, sample.at(geometry.cells.labels)[:, None], 0)
+    return Polynomials(geometry, sample.at(geometry.nodes.labels)[geometry.corners], 1)
 
 
 def is_on(geometry: Geometry, density: Expression) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.linalg.jit import inline, kernel
+from pdemedian.fem.loads.held import Held
 from pdemedian.fem.loads.moments import Moments
-from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.cutting import MOST_PIECES_WAITING, Box, box_of, misses, split
 from pdemedian.support.errors import InputError
@@ -13,27 +13,31 @@ from pdemedian.support.errors import InputError
 _LARGEST_BOX_SCANNED = 256
 
 
-def pixel_moments(geometry: Geometry, image: Image, degree: int) -> Moments:
+def pixel_moments(geometry: Geometry, image: Held, degree: int) -> Moments:
     """Collective."""
-    values = image.by_axis()
-    axes = values.ndim
+    shape, box, peak = (image.facts[key] for key in ("shape", "box", "peak"))
+    axes = len(shape)
     if not geometry.axes <= axes <= geometry.ambient_dimension:
         raise InputError(f"{image.name}: a {axes}D image on a mesh in {geometry.axes}D")
     lower, upper = geometry.lower[:axes], geometry.upper[:axes]
-    if image.box is not None:
-        lower, upper = np.reshape(image.box, (2, -1))
+    if box is not None:
+        lower, upper = np.reshape(box, (2, -1))
     if np.any(upper <= lower):
         raise InputError(f"{image.name}: the mesh's bounding box is flat: give the image a box")
-    pixel = (upper - lower) / values.shape
+    pixel = (upper - lower) / shape
 
     positions = np.full((geometry.nodes.size, 3), 0.5)
     positions[:, :axes] = (geometry.points[:, :axes] - lower) / pixel
-    voxels = np.ascontiguousarray(np.atleast_3d(values / values.max()), dtype=float)
+    ends = positions.min(axis=0, initial=np.inf), positions.max(axis=0, initial=-np.inf)
+    first = np.floor(ends[0][:axes] - 1).clip(0, np.subtract(shape, 1)).astype(int)
+    last = np.ceil(ends[1][:axes] + 1).clip(first + 1, shape).astype(int)
+    positions[:, :axes] -= first
+    voxels = np.ascontiguousarray(np.atleast_3d(image.window(first, last) / peak))
     count, corners = geometry.corners.shape
     means, squares = np.zeros((count, corners, corners if degree == 2 else 1)), np.zeros(count)
     _integrate(geometry.corners, positions, voxels, means, squares)
     shares = means * geometry.volumes[:, None, None]
-    whole = voxels.sum() * np.prod(pixel / geometry.length_scale)
+    whole = image.facts["sum"] / peak * np.prod(pixel / geometry.length_scale)
     outside = 1 - geometry.ranks.sum(shares.sum()) / whole if axes == geometry.dimension else 0.0
     shares = shares if degree == 2 else shares[:, :, 0]
     return Moments(shares, squares * geometry.volumes, outside=max(0.0, outside))
