@@ -111,7 +111,7 @@ def straight_simplices(
     order = Ordering(
         comm, 6 * labels[parents] + np.arange(len(parents)) - np.searchsorted(parents, parents)
     )
-    pieces = Pieces(parents, corners, order)
+    pieces = Pieces(parents, corners, order := order.without_gaps())
     cells = geometry.input_global_indices[nodes[parents[:, None], pieces.corners]]
 
     # Labels may have gaps, and DOLFINx takes a node's label to be its place among the points.

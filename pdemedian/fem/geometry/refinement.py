@@ -68,7 +68,7 @@ def refine(geometry: Geometry, marked: Mask | None = None) -> dolfinx.mesh.Mesh:
         children = _children(d, plan)
         row[: len(children)] = children
     parent, child = np.nonzero(table[kind, :, 0] >= 0)
-    order = Ordering(ranks.comm, 2**d * geometry.cells.labels[parent] + child)
+    order = Ordering(ranks.comm, 2**d * geometry.cells.labels[parent] + child).without_gaps()
     cells = order.to_block(names[parent[:, None], table[kind[parent], child]])
     origins = order.to_block(np.column_stack([np.full_like(parent, ranks.comm.rank), parent]))
     balanced = ranks.max(len(parent)) <= _IMBALANCE * order.size / ranks.comm.size

@@ -16,7 +16,7 @@ from pdemedian.support.ranks import Route
 
 @dataclass(frozen=True, eq=False)
 class Held:
-    """`sample` on rank 0 and None elsewhere, with what all ranks must know. Calls are collective."""
+    """`sample` on rank 0 and None elsewhere, and what all ranks must know. Calls are collective."""
 
     sample: Any
     kind: type
