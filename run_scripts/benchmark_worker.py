@@ -58,8 +58,10 @@ def on_pixels(job: Figures) -> list[pm.Image]:
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
+    """On one rank by the processor's clock, which other jobs on the machine disturb less."""
+    clock = time.process_time if MPI.COMM_WORLD.size == 1 else time.perf_counter
+    start = clock()
+    return work(), clock() - start
 
 
 def finite_elements(job: Figures) -> Figures:
@@ -72,7 +74,7 @@ def finite_elements(job: Figures) -> Figures:
         warm_up = {"tol": 1e-2, "method": method, "linear_solver": solver, **bracketed}
         pm.solve(pm.make_mesh(shape, 0.4), samples[:3], **warm_up)
     levels = {"refine": job["refine"]} if "refine" in job else {}
-    mesh, meshing = timed(lambda: pm.make_mesh(shape, 1 / job["across"], **levels))
+    mesh = pm.make_mesh(shape, 1 / job["across"], **levels)
     result, seconds = timed(lambda: pm.solve(mesh, samples, **options))
     if seconds < 1:  # one short timing is mostly noise
         seconds = np.median(
@@ -82,7 +84,10 @@ def finite_elements(job: Figures) -> Figures:
     figures = {key: result.summary[key] for key in keys.split()}
     if "accuracy" in options:
         figures["gap"] = result.continuous_gap
-    return {**figures, "seconds": seconds, "meshing": meshing}
+    return {
+        **figures,
+        "seconds": seconds,
+    }
 
 
 def whole_command(job: Figures) -> Figures:

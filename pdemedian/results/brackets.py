@@ -16,9 +16,13 @@ def bracket(lower: float | str, upper: float | str, digits: int = 8) -> str:
 
 
 def estimate(value: float, lower: float | str, upper: float | str) -> str:
-    """`value`, moved into the bracket, with the digits that the bracket supports."""
-    digits = min(8, max(1, known_digits(lower, upper)))
-    return f"{min(max(value, float(lower)), float(upper)):#.{digits}g}".rstrip(".")
+    """`value`, moved into the bracket, with the digits that it supports or needs to stay inside."""
+    lower, upper = float(lower), float(upper)
+    for digits in range(min(8, max(1, known_digits(lower, upper))), 9):
+        text = f"{min(max(value, lower), upper):#.{digits}g}".replace(".e", "e").rstrip(".")
+        if digits > max(1, known_digits(lower, upper)) or lower <= float(text) <= upper:
+            break
+    return text
 
 
 def known_digits(lower: float | str, upper: float | str) -> int:
