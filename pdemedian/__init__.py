@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
     from pdemedian.fem.api import make_mesh as make_mesh
     from pdemedian.fem.api import read_mesh as read_mesh
     from pdemedian.fem.api import solve as solve
+    from pdemedian.fem.median import median as median
     from pdemedian.fem.result import Result as Result
     from pdemedian.plots.result import plot as plot
     from pdemedian.problems.cases import case as case
@@ -31,6 +32,7 @@ if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
 
 _HOMES = {
     "fem.api": ("distance", "make_mesh", "read_mesh", "solve"),
+    "fem.median": ("median",),
     "fem.result": ("Result",),
     "plots.result": ("plot",),
     "results.saved": ("SavedResult", "load"),

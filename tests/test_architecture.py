@@ -9,7 +9,7 @@ from running import ROOT
 PACKAGE = ROOT / "pdemedian"
 # From the top: a room may import itself and those after it.
 ROOMS = [
-    *("__main__", "cli", "studies", "plots", "fem.api", "fem.result", "fem.part"),
+    *("__main__", "cli", "studies", "plots", "fem.median", "fem.api", "fem.result", "fem.part"),
     "fem.preparation",
     *("fem.driver", "fem.methods", "fem.bounds", "fem.energy", "fem.problem", "fem.elements"),
     *("fem.loads", "fem.geometry", "fem.linalg", "fem", "reference", "problems", "samples"),
