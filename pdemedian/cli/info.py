@@ -8,13 +8,14 @@ from pathlib import Path
 
 from pdemedian.cli import status
 from pdemedian.cli.main import is_first_rank
-from pdemedian.cli.report import describe
+from pdemedian.cli.report import describe, describe_distances
 from pdemedian.problems.cases import CASES
 from pdemedian.results.saved import load
 from pdemedian.results.summary import to_json, versions
 
 _PACKAGES = ("numpy", "scipy", "numba", "meshio", "pillow", "matplotlib", "pot")
 _SOLVERS = ("mumps", "superlu_dist", "hypre")
+_REPORTS = {"mesh": describe, "distance": describe_distances}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.folder is not None:
         summary = load(arguments.folder).summary
         if is_first_rank():
-            print(describe(summary) if summary["kind"] == "mesh" else to_json(summary))
+            print(_REPORTS.get(summary["kind"], to_json)(summary))
         return status.CONVERGED
     compiler = (sysconfig.get_config_var("CC") or "cc").split()[0]
     facts = {
@@ -54,7 +55,7 @@ def _finite_element_stack() -> dict[str, str]:
         import dolfinx
         from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:
-        return {"dolfinx": f"missing ({error}): solve, study and compare cannot run"}
+        return {"dolfinx": f"missing ({error}): solve, distance, study and compare cannot run"}
     found = [name for name in _SOLVERS if PETSc.Sys.hasExternalPackage(name)]
     return {
         "dolfinx": dolfinx.__version__,

@@ -23,6 +23,7 @@ from pdemedian.version import __version__
 
 _COMMANDS = {
     "solve": "compute a median on a mesh",
+    "distance": "compute the W1 distances between samples",
     "study": "measure convergence in p, ε and the mesh size",
     "grid": "compute a median on a grid, by Douglas–Rachford",
     "line": "compute an exact median on the real line",
@@ -31,7 +32,7 @@ _COMMANDS = {
     "mesh": "build or check a mesh",
     "info": "describe this installation, or a saved result",
 }
-_PARALLEL_COMMANDS = {"solve", "study", "compare", "info"}
+_PARALLEL_COMMANDS = {"solve", "distance", "study", "compare", "info"}
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _STACK = {"dolfinx", "petsc4py", "mpi4py", "ufl", "basix", "ffcx"}
 

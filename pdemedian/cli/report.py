@@ -1,4 +1,4 @@
-"""A mesh result in words."""
+"""A median on a mesh, or a matrix of distances, in words."""
 
 import math
 from collections.abc import Mapping
@@ -75,3 +75,34 @@ def _ranking(summary: Mapping[str, Any]) -> list[str]:
         lines.append(f"  and {more} nearer ones")
     where = ", on this mesh" if ends is on_mesh else ""
     return [f"the samples, the furthest from the median first{where}:", *lines]
+
+
+def describe_distances(summary: Mapping[str, Any]) -> str:
+    names, pairs = summary["names"], summary["pairs"]
+    count = math.comb(len(names), 2)
+    verdict = "converged"
+    if not summary["converged"]:
+        verdict = f"NOT CONVERGED ({count - sum(p['converged'] for p in pairs)} of {count} pairs)"
+    aim = f"accuracy {summary['accuracy']:g}" if summary["accuracy"] else f"tol {summary['tol']:g}"
+    lines = [*(f"note: {note}" for note in summary["notes"]), f"{verdict} at {aim}"]
+    kind = "continuous_" if summary["certify"] else ""
+    if not summary["certify"]:
+        lines.append("W1 on this mesh (--certify or --accuracy brackets the true one):")
+    elif all(pair["guaranteed"] for pair in pairs):
+        lines.append("the true W1, guaranteed:")
+    else:
+        lines.append("the true W1, with the error of quadrature estimated:")
+    listed = sorted(pairs, key=lambda pair: pair["converged"])[:_MOST_SAMPLES_LISTED]
+    for pair in listed:
+        first, second = (names[k] for k in pair["samples"])
+        ends = bracket(pair[f"{kind}lower_bound"], pair[f"{kind}upper_bound"])
+        lines.append(
+            f"  {first} to {second}: in {ends}" + ", not converged" * (not pair["converged"])
+        )
+    if len(pairs) > len(listed):
+        lines.append(f"  and {len(pairs) - len(listed)} more pairs")
+    if len(pairs) < count:
+        lines.append(f"a signal stopped the run before {count - len(pairs)} of the pairs")
+    elif summary["accuracy"] and not summary["converged"]:
+        lines.append(f"refinement stops at --max-nodes, now {summary['max_nodes']:,}")
+    return "\n".join(lines)

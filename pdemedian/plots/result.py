@@ -9,7 +9,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from pdemedian.results.saved import SavedResult
 from pdemedian.support.errors import InputError
 
-_KINDS = ("mesh", "grid", "line", "compare")
+_KINDS = ("mesh", "grid", "line", "compare", "distance")
 
 
 def plot(result: SavedResult, path: str | os.PathLike[str]) -> None:

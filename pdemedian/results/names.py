@@ -7,6 +7,9 @@ PIXELS = "median_pixels"  # with the suffix of an input
 PARAVIEW = "median.vtu"
 CHECKPOINT = "checkpoint.bin"
 
+DISTANCES = "distances.csv"
+DISTANCES_CORNER = "W1 distance"  # the first cell of a matrix of them
+
 STUDY = "study.json"
 STUDY_TABLES = ("study.csv", "study.tex")
 STUDY_PICTURES = ("convergence.png", "medians.png")

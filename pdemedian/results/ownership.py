@@ -13,6 +13,8 @@ import zlib
 from pathlib import Path
 
 from pdemedian.results.names import (
+    DISTANCES,
+    DISTANCES_CORNER,
     FIELDS,
     PARAVIEW,
     PICTURE,
@@ -56,10 +58,10 @@ _LONG_HEADERS = {
     "study.csv": rb"size,.*,fenchel_gap,.*,median_w1_error,",
     "compare.csv": rb"resolution,.*,mesh_median_on_grid,",
 }
-_SHORT_HEADERS = {
+_SHORT_HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
     "median.csv": b"from,to,mass\n",
     "barycenter.csv": b"from,to,mass\n",
-    "distances.csv": b"sample,weight,distance\n",
+    DISTANCES: (b"sample,weight,distance\n", f"{DISTANCES_CORNER},".encode()),
 }
 
 
