@@ -90,12 +90,14 @@ def run(arguments: argparse.Namespace) -> int:
         matrix = np.where(np.eye(len(names)), 0.0, np.nan)
         wanted = list(itertools.combinations(range(len(names)), 2))
         for i, j in wanted:
-            if any(comm.allgather(supervisor.reason)):
-                break
             progress.say(f"pair {len(pairs) + 1} of {len(wanted)}: {names[i]} and {names[j]}")
             figures = _NO_DISTANCE if (i, j) in copies else _figures(inputs, [i, j], settings)
-            pairs.append({"samples": [i, j], **figures})
-            matrix[i, j] = matrix[j, i] = pairs[-1]["distance"]
+            is_stopped = any(comm.allgather(supervisor.reason))
+            if figures["converged"] or not is_stopped:  # a first step's value must not pass for W1
+                pairs.append({"samples": [i, j], **figures})
+                matrix[i, j] = matrix[j, i] = figures["distance"]
+            if is_stopped:
+                break
         progress.close()
 
         about = description(inputs, settings)

@@ -1,6 +1,7 @@
 """`pdemedian distance` against exact transport, and its files."""
 
 import csv
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from running import pdemedian, succeeded, summary_of
 
 import pdemedian as pm
 from pdemedian.cli.main import main
+from pdemedian.cli.supervisor import Supervisor
 
 CLOUDS = np.random.default_rng(1).random((3, 4, 2)) + np.array([[[0, 0]], [[1, 0]], [[0, 1]]])
 FILES = ["a.csv", "b.csv", "c.csv"]
@@ -81,6 +83,17 @@ def test_too_few_nodes_are_not_converged(capsys):
     assert main(["distance", *FILES[:2], "--max-nodes", "10", "--accuracy", "1e-3"]) == 1
     assert "NOT CONVERGED (1 of 1 pairs)" in capsys.readouterr().out
     assert not summary_of("out")["converged"]
+
+
+def test_a_signal_leaves_the_unfinished_pairs_empty(monkeypatch, capsys):
+    def signalled(supervisor, step):
+        signal.raise_signal(signal.SIGUSR1)
+        return bool(supervisor.reason)
+
+    monkeypatch.setattr(Supervisor, "__call__", signalled)
+    assert main(["distance", *FILES]) == 1
+    assert "stopped the run before 3 of the pairs" in capsys.readouterr().out
+    assert Path("out/distances.csv").read_text().splitlines()[1] == "a.csv,0.0,,"
 
 
 def test_only_its_own_table_is_replaced():
