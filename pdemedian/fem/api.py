@@ -123,8 +123,15 @@ def solve(
         start: a result to begin from, with as many samples, on this mesh or on one that it was
             refined from. It changes the work and not the answer.
 
+    Returns:
+        A `Result`. Check its `converged`: a run that stops short raises nothing.
+
     Raises:
         InputError: on every rank, if the input cannot be used.
+
+    References:
+        Carlier, Chenchene and Eichinger, *Wasserstein medians: robustness, PDE characterization
+        and numerics*, arXiv 2307.01765.
     """
     if resume and checkpoint is None:
         raise InputError("resume needs a checkpoint file to go on from")
@@ -155,9 +162,23 @@ def distance(
 ) -> Distance:
     """W1 between two measures, of any kind that `solve` takes as samples. Collective on the mesh.
 
-    The options are those of `solve`. The float that it returns also has `converged`, the bracket
-    `lower_bound` and `upper_bound` on this mesh, and the true one, `continuous_lower_bound` and
-    `continuous_upper_bound`, with `continuous_gap` and `guaranteed`.
+    It is the least ∫|σ| of a flow σ that carries one onto the other and does not leave the domain
+    (Beckmann's problem). The options are those of `solve`.
+
+    Args:
+        mesh: any DOLFINx mesh.
+        first, second: the measures, each normalised to mass 1.
+
+    Returns:
+        A float that also has `converged`, the bracket `lower_bound` and `upper_bound` on this mesh,
+        and the true one, `continuous_lower_bound` and `continuous_upper_bound`, with
+        `continuous_gap` and `guaranteed`.
+
+    Raises:
+        InputError: on every rank, if the input cannot be used.
+
+    Warns:
+        RuntimeWarning: if it did not converge.
     """
     settings = Settings.among(locals(), method=able_at_limit(method))
     inputs = prepare_inputs(mesh, [first, second], None, settings, cost)
@@ -185,10 +206,23 @@ def make_mesh(
 ) -> dolfinx.mesh.Mesh:
     """Mesh a built-in shape, unstructured, with edges of about `size`. Collective.
 
-    "interval", "square", "cube" and "lshape" are the unit ones. "rectangle" and "box" take `box`;
-    "disk", "ball" and "sphere" `center` and `radius`; "ellipse" `center` and `radii`; "polygon"
-    `vertices`. `refine` halves all edges that many times, in parallel, and `solve` then uses the
-    coarser meshes for its start and for multigrid. New nodes lie on the first mesh's facets.
+    Args:
+        shape: the unit "interval", "square", "cube" or "lshape", or one that is named below.
+        size: the length of an edge before refinement, in the units of the domain.
+        box: of a "rectangle", (x0, y0, x1, y1), or of a "box", (x0, y0, z0, x1, y1, z1).
+        center: of a "disk", "ball", "sphere" or "ellipse"; by default the origin.
+        radius: of a "disk", "ball" or "sphere"; by default 1.
+        radii: the half-axes of an "ellipse" along x and y.
+        vertices: of a "polygon", of shape (n, 2), in order.
+        refine: halves all edges that many times, in parallel. `solve` then uses the coarser meshes
+            for its start and for multigrid. New nodes lie on the first mesh's facets.
+        comm: the ranks to spread it over.
+
+    Returns:
+        A DOLFINx mesh of simplices.
+
+    Raises:
+        InputError: on every rank, for an unknown shape, a wrong parameter or too many cells.
     """
     return mesh_and_samples(
         comm,
@@ -209,8 +243,18 @@ def read_mesh(
 ) -> dolfinx.mesh.Mesh:
     """Read, check and distribute a mesh file. Collective.
 
-    `size` and `parameters` are for a `.geo` file, which is a program that gmsh will run.
-    `refine` is as in `make_mesh`.
+    Args:
+        path: a gmsh, XDMF, VTK, STL, OBJ, OFF or PLY file; or a `.geo` file, which is a program
+            that gmsh will run.
+        size: for a `.geo` file, the length of an edge, in place of its own sizes.
+        parameters: for a `.geo` file, the values of its `DefineConstant` variables.
+        refine, comm: as for `make_mesh`.
+
+    Returns:
+        A DOLFINx mesh of simplices. Other cells are split.
+
+    Raises:
+        InputError: on every rank, if the file is damaged, or its mesh is disconnected or tangled.
     """
     read = functools.partial(files.read_mesh, path, size=size, parameters=parameters)
     return mesh_and_samples(comm, read, refine=refine)[0]

@@ -62,8 +62,8 @@ def median(
         radius: of the sphere, for longitudes and latitudes.
         callback: as for `solve`.
         comm: the ranks that share the work.
-        **reading: for arrays and files: `read_as` ("image" or "points"), and the options
-            `pixel_size`, `no_data`, `bright`, `white`, `variable` and `first_row` of `read_image`.
+        **reading: for arrays and files: `read_as` ("image" or "points"), `pixel_size`,
+            `no_data`, `bright`, `white`, `variable` and `first_row`, as for reading an image.
 
     Returns:
         A `Result`, whose `to_array(shape)` lays the median out like the samples.

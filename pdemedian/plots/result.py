@@ -13,7 +13,11 @@ _KINDS = ("mesh", "grid", "line", "compare", "distance")
 
 
 def plot(result: SavedResult, path: str | os.PathLike[str]) -> None:
-    """Draw what `load` or `Result.gather` returned, in the format that the file's suffix names."""
+    """Draw what `load` or `Result.gather` returned, in the format that the file's suffix names.
+
+    Needs no display and no DOLFINx. Raises InputError for an unknown suffix, or if `path` is a file
+    that pdemedian did not write.
+    """
     path = Path(path)
     if not isinstance(result, SavedResult) or result.summary.get("kind") not in _KINDS:
         raise InputError("there is nothing to draw: plot takes what load or Result.gather returns")

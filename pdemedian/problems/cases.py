@@ -42,7 +42,15 @@ class Case:
 
 
 def case(name: str) -> Case:
-    """A named problem with its exact answer, such as "cosine", "strips" or "sphere"."""
+    """A named problem with its exact answer, such as "cosine", "strips" or "sphere".
+
+    Returns:
+        Its `shape`, `size`, `samples` and `weights`, its least `dispersion` and, where they are
+        known, its `median`, `flows` and `energy`. `study` takes it in place of a mesh and samples.
+
+    Raises:
+        InputError: for an unknown name.
+    """
     if name not in CASES:
         raise InputError(f"unknown case {shown(name)}: {choices(str(name), CASES)}")
     return CASES[name](name)

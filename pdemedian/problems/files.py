@@ -101,7 +101,14 @@ _HOMES = {
 
 
 def read_problem(path: FilePath) -> ProblemSpec:
-    """Read and check a problem file. Paths in it are relative to it. Needs no DOLFINx or MPI."""
+    """Read and check a problem file. Paths in it are relative to it. Needs no DOLFINx or MPI.
+
+    Returns:
+        Plain data, which `solve` and `study` take in place of a mesh and samples.
+
+    Raises:
+        InputError: for an unknown key, a wrong value or a missing file, with its place.
+    """
     path = Path(path)
     file_keys = [key for key, rule in (_MESH | _SAMPLE).items() if rule.names_file]
     document, files = toml.load_toml(path, file_keys), {str(path): path}

@@ -31,6 +31,15 @@ def line_median(
     θ times the upper one. The horizontal selection does so with the quantile functions. All have
     the same dispersion. The result's `points` and `cumulative` are the corners of the median's
     distribution function, which is linear between them; a repeated point is an atom.
+
+    Args:
+        samples: each a `Histogram`, or `Points` with one coordinate.
+        weights: the λ_i, of shape (N,); equal by default.
+        selection: "vertical" or "horizontal".
+        theta: θ, from 0 to 1.
+
+    Raises:
+        InputError: if a sample is not on the line, or an option is out of range.
     """
     began = time.perf_counter()
     weights = normalised_weights(weights, len(samples))

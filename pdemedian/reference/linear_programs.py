@@ -29,6 +29,13 @@ def linear_program_median(
 
     The default support is every point and pixel centre of the samples. The bounds are for that
     support: a median that may use other points can do better.
+
+    Args:
+        samples: each `Points`, or an `Image`, whose pixels become atoms at their centres.
+        weights: the λ_i, of shape (N,); equal by default.
+
+    Raises:
+        InputError: beyond 500,000 pairs of a point of the support and an atom.
     """
     problem = discrete_problem(samples, weights, support)
     if problem.pairs > _MOST_PAIRS:
@@ -60,6 +67,13 @@ def multimarginal_median(
 
     One plan couples all samples. Each tuple of atoms costs as much as its geometric median does,
     and sends its mass there.
+
+    Args:
+        samples: each `Points`, or an `Image`, whose pixels become atoms at their centres.
+        weights: the λ_i, of shape (N,); equal by default.
+
+    Raises:
+        InputError: beyond 200,000 tuples.
     """
     problem = discrete_problem(samples, weights)
     counts = [len(sample.masses) for sample in problem.samples]

@@ -30,9 +30,20 @@ def sinkhorn_median(
 ) -> DiscreteResult:
     """The median on `support` with the entropic kernel exp(−distance / blur).
 
-    `blur` is a length, by default 1% of the largest distance. The iteration stops when each plan's
-    marginal is within `tol` of the answer, in L1. The bounds are those of the unblurred problem
-    on that support, so they show what the blur costs.
+    Args:
+        samples: each `Points`, or an `Image`, whose pixels become atoms at their centres.
+        weights: the λ_i, of shape (N,); equal by default.
+        support: of shape (n, d); by default every point and pixel centre of the samples.
+        blur: a length, by default 1% of the largest distance.
+        tol: the iteration stops when each plan's marginal is this near the answer, in L1.
+        max_iterations: it stops there too, with `converged` false.
+
+    Returns:
+        A `DiscreteResult`. Its bounds are those of the unblurred problem on that support, so they
+        show what the blur costs.
+
+    Raises:
+        InputError: beyond 30,000,000 pairs of a point of the support and an atom.
     """
     return _entropic(discrete_problem(samples, weights, support), 1, blur, tol, max_iterations)
 
