@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds .venv with everything that pdemedian needs, on Debian 12 or 13. Safe to run again.
-# Usage: run_scripts/setup.sh [EXTRAS]     for example: test,lint
+# Usage: run_scripts/setup.sh [EXTRAS]     for example: test,lint,docs
 # PYTHON names the interpreter to use; otherwise one of version 3.12 or later is looked for.
 set -euo pipefail
 cd "$(dirname "$0")/.."

@@ -38,3 +38,7 @@ def test_it_solves_a_problem(tmp_path, source):
     succeeded(python(target / "bin" / "pdemedian", *words, **options))
     assert summary_of(tmp_path / "out")["dispersion"] == pytest.approx(0.325, rel=0.02)
     assert (tmp_path / "out" / "median.png").exists()
+    if source == "wheel":
+        demo = shutil.copy(ROOT / "demos" / "1_first_median.py", tmp_path)
+        assert "dispersion in [0.17" in succeeded(python(demo, **options)).stdout
+        assert (tmp_path / "out" / "first_median.png").exists()

@@ -28,7 +28,8 @@ def shell(folder, *words, mocks=None, **env):
 
 def test_the_example(tmp_path):
     problem = SCRIPTS / "problems" / "example.toml"
-    assert main(["solve", str(problem), "-o", str(tmp_path), "--size", "0.1"]) == 0
+    assert main(["solve", str(problem), "-o", str(tmp_path), "--accuracy", "1e-2"]) == 0
+    assert summary_of(tmp_path)["continuous_gap"] <= 1e-2
     assert [stage["converged"] for stage in summary_of(tmp_path)["stages"]] == [True] * 4
 
 
