@@ -1,7 +1,7 @@
 """Algebra of the Lorentz cone for the primal–dual method, in Nesterov–Todd scaling.
 
 Every array has one row per sample of each cone. A row of `s` is (a, −∇u), a row of `z` is
-(μ, σ), and W is the matrix with W z = W⁻¹ s. `zero` is a vector of the length of σ.
+(μ, σ), and W is the matrix with W z = W⁻¹ s.
 """
 
 import math
@@ -11,7 +11,9 @@ from pdemedian.fem.linalg.vectors import Vector, combined, dot, read, scaled, wr
 from pdemedian.support.arrays import Floats
 
 Pair = tuple[float, Vector]
-Scaling = tuple[Floats, Floats]  # the unit scaling point (w0, w), and the factor η
+# s, z, the unit scaling point (w0, w), the factor η, and a zero of the length of σ.
+Point = tuple[Floats, Floats, Floats, Floats, Vector]
+Move = tuple[Floats, Floats, tuple[float, float]]  # Δs, Δz, and how far to go along each
 
 
 @inline
@@ -46,57 +48,62 @@ def _quotient(y: Pair, x: Pair) -> Pair:
 
 
 @inline
-def _moved(rows: Floats, changes: Floats, row: int, step: float, zero: Vector) -> Pair:
-    x, change = _pair(rows, row, zero), _pair(changes, row, zero)
-    return x[0] + step * change[0], combined(1.0, x[1], step, change[1])
+def _product_after(at: Point, move: Move, row: int, share: float) -> Pair:
+    """The scaled s∘z after `move`; with a `share` of 0 in place of 1, that of the move alone."""
+    (s, z, scaling, _, zero), (ds, dz, (dual, primal)) = at, move
+    w, x, dx = _pair(scaling, row, zero), _pair(s, row, zero), _pair(ds, row, zero)
+    y, dy = _pair(z, row, zero), _pair(dz, row, zero)
+    x = share * x[0] + dual * dx[0], combined(share, x[1], dual, dx[1])
+    y = share * y[0] + primal * dy[0], combined(share, y[1], primal, dy[1])
+    return _product(_boost(w, -1.0, 1.0, x), _boost(w, 1.0, 1.0, y))
+
+
+@inline
+def _add_to_aim(at: Point, wanted: Pair, row: int, aim: Floats) -> None:
+    """Add what changes the scaled product by `wanted`."""
+    w, eta, zero = _pair(at[2], row, at[4]), at[3][row], at[4]
+    point = _boost(w, 1.0, eta, _pair(at[1], row, zero))
+    change = _boost(w, -1.0, 1 / eta, _quotient(wanted, point))
+    aim[row, 0] += change[0]
+    write(aim, row, 1, combined(1.0, read(aim, row, 1, zero), 1.0, change[1]))
 
 
 @kernel
-def scale(zero: Vector, s: Floats, z: Floats, scaling: Scaling) -> None:
+def scale(at: Point) -> None:
+    s, z, scaling, eta, zero = at
     for row in range(s.shape[0]):
         primal, dual = _pair(z, row, zero), _pair(s, row, zero)
         size_s, size_z = math.sqrt(_determinant(dual)), math.sqrt(_determinant(primal))
         inner = (dual[0] * primal[0] + dot(dual[1], primal[1])) / (size_s * size_z)
         norm = math.sqrt(2 * (1 + inner))
         from_s, from_z = 1 / (size_s * norm), 1 / (size_z * norm)
-        scaling[0][row, 0] = from_s * dual[0] + from_z * primal[0]
-        write(scaling[0], row, 1, combined(from_s, dual[1], -from_z, primal[1]))
-        scaling[1][row] = math.sqrt(size_s / size_z)
+        scaling[row, 0] = from_s * dual[0] + from_z * primal[0]
+        write(scaling, row, 1, combined(from_s, dual[1], -from_z, primal[1]))
+        eta[row] = math.sqrt(size_s / size_z)
 
 
 @kernel
-def tensors(zero: Vector, scaling: Scaling, c: Floats, out: Floats) -> None:
+def tensors(at: Point, c: Floats, out: Floats) -> None:
     """K, with Δσ = K∇Δu + offset once Δa = cΔμ + ρ has eliminated a and μ."""
-    d = len(zero)
-    for row in range(scaling[0].shape[0]):
-        isotropic = 1 / scaling[1][row] ** 2
+    scaling, eta, d = at[2], at[3], len(at[4])
+    for row in range(scaling.shape[0]):
+        isotropic = 1 / eta[row] ** 2
         softness = c[row] * isotropic
-        along = 2 * isotropic * (1 - softness) / (1 + softness * (2 * scaling[0][row, 0] ** 2 - 1))
+        along = 2 * isotropic * (1 - softness) / (1 + softness * (2 * scaling[row, 0] ** 2 - 1))
         for j in range(d):
             for k in range(d):
-                out[row, j * d + k] = along * scaling[0][row, 1 + j] * scaling[0][row, 1 + k]
+                out[row, j * d + k] = along * scaling[row, 1 + j] * scaling[row, 1 + k]
             out[row, j * d + j] += isotropic
 
 
 @kernel
-def directions(
-    zero: Vector,
-    scaling: Scaling,
-    c: Floats,
-    rho: Floats,
-    aim: Floats,
-    gradient: Floats,
-    ds: Floats,
-    dz: Floats,
-) -> None:
-    """Solve Δz + W⁻²Δs = aim and Δa = cΔμ + ρ, given ∇Δu."""
-    for row in range(scaling[0].shape[0]):
-        w, target, slope = (
-            _pair(scaling[0], row, zero),
-            _pair(aim, row, zero),
-            read(gradient, row, 0, zero),
-        )
-        isotropic = 1 / scaling[1][row] ** 2
+def directions(at: Point, law: Floats, aim: Floats, slopes: Floats, ds: Floats, dz: Floats) -> None:
+    """Solve Δz + W⁻²Δs = aim and Δa = cΔμ + ρ, given ∇Δu and the `law` (c, ρ)."""
+    scaling, eta, zero, c, rho = at[2], at[3], at[4], law[0], law[1]
+    for row in range(scaling.shape[0]):
+        w, target = _pair(scaling, row, zero), _pair(aim, row, zero)
+        slope = read(slopes, row, 0, zero)
+        isotropic = 1 / eta[row] ** 2
         along, stretch = dot(w[1], slope), 2 * w[0] ** 2 - 1
         free = target[0] - isotropic * (stretch * rho[row] + 2 * w[0] * along)
         dz[row, 0] = free / (1 + c[row] * isotropic * stretch)
@@ -120,50 +127,18 @@ def pressures(zero: Vector, x: Floats, dx: Floats, out: Floats) -> None:
 
 
 @kernel
-def corrected_aim(
-    zero: Vector,
-    s: Floats,
-    z: Floats,
-    scaling: Scaling,
-    ds: Floats,
-    dz: Floats,
-    t: float,
-    aim: Floats,
-) -> None:
-    """Mehrotra's right side: reach s∘z = (t, 0), allowing for the predictor's second-order term."""
-    for row in range(s.shape[0]):
-        w, primal = _pair(scaling[0], row, zero), _pair(z, row, zero)
-        second = _product(
-            _boost(w, -1.0, 1.0, _pair(ds, row, zero)), _boost(w, 1.0, 1.0, _pair(dz, row, zero))
-        )
-        wanted = (t - second[0], scaled(-1.0, second[1]))
-        change = _boost(
-            w, -1.0, 1 / scaling[1][row], _quotient(wanted, _boost(w, 1.0, scaling[1][row], primal))
-        )
-        aim[row, 0] = change[0] - primal[0]
-        write(aim, row, 1, combined(1.0, change[1], -1.0, primal[1]))
+def correct_aim(at: Point, predictor: Move, t: float, aim: Floats) -> None:
+    """Mehrotra's correction: reach s∘z = (t, 0), allowing for the predictor's second-order term."""
+    for row in range(len(aim)):
+        head, tail = _product_after(at, predictor, row, 0.0)
+        _add_to_aim(at, (t - head, scaled(-1.0, tail)), row, aim)
 
 
 @kernel
-def recentre_aim(
-    zero: Vector,
-    s: Floats,
-    z: Floats,
-    scaling: Scaling,
-    ds: Floats,
-    dz: Floats,
-    steps: tuple[float, float],
-    band: tuple[float, float],
-    aim: Floats,
-) -> None:
-    """Gondzio's correction: add to `aim` what brings the products after `steps` into `band`."""
-    low, high = band
-    for row in range(s.shape[0]):
-        w = _pair(scaling[0], row, zero)
-        head, tail = _product(
-            _boost(w, -1.0, 1.0, _moved(s, ds, row, steps[0], zero)),
-            _boost(w, 1.0, 1.0, _moved(z, dz, row, steps[1], zero)),
-        )
+def recentre_aim(at: Point, move: Move, low: float, high: float, aim: Floats) -> None:
+    """Gondzio's correction: add to `aim` what brings the products after `move` into a band."""
+    for row in range(len(aim)):
+        head, tail = _product_after(at, move, row, 1.0)
         spread = math.sqrt(dot(tail, tail))
         small, large = head - spread, head + spread
         if small >= low and large <= high:
@@ -171,24 +146,4 @@ def recentre_aim(
         for_small = max(min(max(small, low), high) - small, -high)
         for_large = max(min(max(large, low), high) - large, -high)
         tilt = (for_large - for_small) / (2 * spread) if spread > 0 else 0.0
-        wanted = ((for_large + for_small) / 2, scaled(tilt, tail))
-        point = _boost(w, 1.0, scaling[1][row], _pair(z, row, zero))
-        change = _boost(w, -1.0, 1 / scaling[1][row], _quotient(wanted, point))
-        aim[row, 0] += change[0]
-        write(aim, row, 1, combined(1.0, read(aim, row, 1, zero), 1.0, change[1]))
-
-
-@kernel
-def products(
-    zero: Vector,
-    s: Floats,
-    z: Floats,
-    ds: Floats,
-    dz: Floats,
-    steps: tuple[float, float],
-    out: Floats,
-) -> None:
-    for row in range(s.shape[0]):
-        out[row] = _product(_moved(s, ds, row, steps[0], zero), _moved(z, dz, row, steps[1], zero))[
-            0
-        ]
+        _add_to_aim(at, ((for_large + for_small) / 2, scaled(tilt, tail)), row, aim)

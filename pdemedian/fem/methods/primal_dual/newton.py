@@ -43,17 +43,16 @@ class Linearisation:
         self._problem, self._stage, self._point, self._system = problem, stage, point, system
         self._rtol, self._predicted = min(_FORCING * math.sqrt(gap), _LOOSEST), False
         element, count = problem.element, len(point.s)
-        self._zero, self._scratch = element.gradient.zero, np.empty(count)
-        self._scaling = scaling = (np.empty_like(point.s), np.empty(count))
-        cones.scale(self._zero, point.s, point.z, scaling)
-        if element.ranks.max(not np.all(scaling[1] > 0) or not np.isfinite(scaling[0]).all()):
+        zero, scaling, eta = element.gradient.zero, np.empty_like(point.s), np.empty(count)
+        self._at, self._scratch = (point.s, point.z, scaling, eta, zero), np.empty(count)
+        cones.scale(self._at)
+        if element.ranks.max(not np.all(eta > 0) or not np.isfinite(scaling).all()):
             raise Breakdown("rounding errors reached the size of the gap")
 
         a, mu = by_cone(problem, point.s)[:, :, 0], by_cone(problem, point.z)[:, :, 0]
-        stiffness, offset = stage.law.linearised(a, mu, problem.weights)
-        self._law = stiffness.ravel(), offset.ravel()
-        tensors = np.empty((count, len(self._zero) ** 2))
-        cones.tensors(self._zero, scaling, self._law[0], tensors)
+        self._law = np.reshape(stage.law.linearised(a, mu, problem.weights), (2, count))
+        tensors = np.empty((count, len(zero) ** 2))
+        cones.tensors(self._at, self._law[0], tensors)
 
         # Without a limit on the coupling ν/r, rounding would wipe the stiffness out of H.
         size = problem.weights @ element.gradient.integrate(mu)
@@ -67,18 +66,15 @@ class Linearisation:
     def solve(self, cone_aim: Floats, site_aim: Floats) -> tuple[Variables, Steps]:
         """The direction for these aims, and the longest steps along it that stay in the cones."""
         problem, point = self._problem, self._point
-        element, equations = problem.element, (self._zero, self._scaling, *self._law, cone_aim)
+        element, equations = problem.element, (self._at, self._law, cone_aim)
         ds, dz = np.empty_like(point.s), np.empty_like(point.z)
         cones.directions(*equations, self._slope_defect, ds, dz)
         offset = (site_aim - point.density * self._slack_defect) / self._damping
         right_side = self._defect - element.gradient.adjoint(by_cone(problem, dz)[:, :, 1:])
         right_side[: len(offset)] -= (element.masses * offset)[:, None]
 
-        du = self._system.solve(
-            right_side * problem.weights,
-            self._rtol if self._predicted else _LOOSEST,
-            from_last=self._predicted,
-        )
+        rtol = self._rtol if self._predicted else _LOOSEST
+        du = self._system.solve(right_side * problem.weights, rtol, from_last=self._predicted)
         self._predicted = True
         gradients = rows(element.gradient(du))
         gradients += self._slope_defect
@@ -96,24 +92,20 @@ class Linearisation:
     def mean_product(self, direction: Variables, steps: Steps) -> float:
         """The t of the central point with the same complementarity as after these steps."""
         element, point = self._problem.element, self._point
-        cones.products(self._zero, point.s, point.z, direction.s, direction.z, steps, self._scratch)
-        on_cones = element.gradient.integrate(self._scratch.reshape(-1, self._problem.count))
+        s, z = point.s + steps[0] * direction.s, point.z + steps[1] * direction.z
+        products = np.einsum("ij,ij->i", s, z).reshape(-1, self._problem.count)
+        on_cones = element.gradient.integrate(products)
         on_sites = element.sites.sum(self._site_products(direction, steps), element.masses)
         return (self._problem.weights @ on_cones + on_sites) / ((1 + SITE_WEIGHT) * element.measure)
 
     def corrected_aims(self, predictor: Variables, t: float) -> Aims:
-        point, aim = self._point, np.empty_like(self._point.z)
-        cones.corrected_aim(
-            self._zero, point.s, point.z, self._scaling, predictor.s, predictor.z, t, aim
-        )
+        point, aim = self._point, -self._point.z
+        cones.correct_aim(self._at, (predictor.s, predictor.z, (1.0, 1.0)), t, aim)
         return aim, SITE_WEIGHT * t - point.density * point.r - predictor.density * predictor.r
 
     def recentred_aims(self, aims: Aims, direction: Variables, steps: Steps, t: float) -> Aims:
-        point, aim = self._point, aims[0].copy()
-        low, high = band = (_CENTRAL_BAND[0] * t, _CENTRAL_BAND[1] * t)
-        cones.recentre_aim(
-            self._zero, point.s, point.z, self._scaling, direction.s, direction.z, steps, band, aim
-        )
+        aim, low, high = aims[0].copy(), _CENTRAL_BAND[0] * t, _CENTRAL_BAND[1] * t
+        cones.recentre_aim(self._at, (direction.s, direction.z, steps), low, high, aim)
         products = self._site_products(direction, steps) / SITE_WEIGHT
         return aim, aims[1] + SITE_WEIGHT * np.maximum(products.clip(low, high) - products, -high)
 
@@ -122,7 +114,7 @@ class Linearisation:
         return r * (self._point.density + steps[1] * direction.density)
 
     def _longest_step(self, x: Floats, dx: Floats, y: Floats, dy: Floats) -> float:
-        cones.pressures(self._zero, x, dx, self._scratch)
+        cones.pressures(self._at[4], x, dx, self._scratch)
         pressure = np.maximum(self._scratch.max(initial=0.0), (-dy / y).max(initial=0.0))
         pressure = self._problem.element.ranks.max(math.inf if math.isnan(pressure) else pressure)
         if math.isinf(pressure):

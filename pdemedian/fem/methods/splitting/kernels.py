@@ -10,27 +10,19 @@ from pdemedian.fem.linalg.jit import inline, kernel
 from pdemedian.fem.linalg.vectors import combined, dot, read, scaled, write
 from pdemedian.support.arrays import Floats, Ints
 
+# The compliances and p; the step, the relaxation, t and μ.
+Map = tuple[tuple[Floats, float], float, float, float, Floats]
+
 _ROWS_AT_ONCE = 512  # few enough to stay in the cache between the passes
 
 
 @kernel
-def update_flows(
-    cones: Cones,
-    u: Floats,
-    law: tuple[Floats, float],
-    step: float,
-    relaxation: float,
-    t: float,
-    mu: Floats,
-    flows: Floats,
-    outflow: Floats,
-) -> None:
+def update_flows(cones: Cones, u: Floats, setting: Map, flows: Floats, outflow: Floats) -> None:
     """With z⁺ = prox(z + step G u): add Gᵀw(2z⁺ − z) to `outflow`, and relax z towards z⁺.
 
-    `law` is the compliances and p. If t > 0 the map is smoothed, and `mu` is updated. The map has
-    a pass of its own, which vectorises.
+    If t > 0 the map is smoothed, and `mu` is updated. It has a pass of its own, which vectorises.
     """
-    samples, zero = u.shape[1], cones[3][0]
+    samples, zero, (law, step, relaxation, t, mu) = u.shape[1], cones[3][0], setting
     batch = max(1, _ROWS_AT_ONCE // samples)
     pushed, kept = np.empty((batch * samples, len(zero))), np.empty(batch * samples)
     for first in range(0, len(cones[0]), batch):

@@ -43,6 +43,7 @@ _ANCHOR = (
     ("cones", "anchor_flows"),
 )
 _POLISHING_STEPS = {"upper": 60, "lower": 300, "both": 500}  # to a tolerance of 1e-4
+_COUNTS = ("count", "next_adaptation", "next_check")
 _NONE = np.empty(0)
 
 
@@ -81,13 +82,10 @@ class Splitting(Method):
             numbers = {
                 "step": _FIRST_STEP * size / stage.law.slope(size * heaviest),
                 "kappa": _FIRST_KAPPA / self._unit,
-                "count": 0,
-                **dict.fromkeys(("next_adaptation", "next_check"), _FEWEST_STEPS_BETWEEN_CHECKS),
+                **dict.fromkeys(_COUNTS, _FEWEST_STEPS_BETWEEN_CHECKS) | {"count": 0},
             }
         self.step = numbers["step"]
-        self._count, self._next_adaptation, self._next_check = (
-            int(numbers[name]) for name in ("count", "next_adaptation", "next_check")
-        )
+        self._count, self._next_adaptation, self._next_check = (int(numbers[k]) for k in _COUNTS)
         if not self._is_polishing:
             self.set_kappa(numbers["kappa"])
 
@@ -95,12 +93,11 @@ class Splitting(Method):
         if self._is_polishing:
             return State(self.iterate)
         anchor = zip(_ANCHOR, vars(self._anchor).values(), strict=True)
+        counts = (self._count, self._next_adaptation, self._next_check)
         numbers = {
             "step": self.step,
             "kappa": self.kappa,
-            "count": self._count,
-            "next_adaptation": self._next_adaptation,
-            "next_check": self._next_check,
+            **dict(zip(_COUNTS, counts, strict=True)),
         }
         return State(self.iterate, self.name, {at: {name: x} for (at, name), x in anchor}, numbers)
 
@@ -145,10 +142,9 @@ class Splitting(Method):
         """One step, given ν⁺, which it spends. If t > 0 the flows' map is smoothed, with `mu`."""
         problem, element, now = self.problem, self.problem.element, self.iterate
         law = (problem.weights / self._stage.law.c, self._stage.p)
+        setting = (law, float(step), relaxation, float(t), mu.ravel())
         (outflow, parts), flows, u = self._scratch, rows(now.flows), now.potentials
-        update_flows(
-            element.gradient.cones, u, law, step, relaxation, t, mu.ravel(), flows, outflow
-        )
+        update_flows(element.gradient.cones, u, setting, flows, outflow)
         element.unknowns.add_ghosts(outflow)
         density -= now.density
         taken = element.masses * (2 * density + now.density)
