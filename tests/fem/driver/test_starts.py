@@ -3,6 +3,8 @@
 import math
 import shutil
 
+from mpi4py import MPI  # noqa: F401 (DOLFINx needs it first)
+
 import dolfinx
 import pytest
 import ufl
@@ -104,3 +106,13 @@ def test_a_checkpoint_tells_closures_of_one_name_apart(tmp_path):
     assert solve_stored(tmp_path / "state", **options, gradient_energy=scaled(2)).iterations == 0
     with pytest.raises(pm.InputError, match="differs in its energy"):
         solve_stored(tmp_path / "state", **options, gradient_energy=scaled(2.001))
+
+
+def test_a_checkpoint_of_format_2_resumes_at_its_level(tmp_path):
+    stored = STORED.with_name("format2")
+    path = shutil.copy(stored / "checkpoint.bin", tmp_path)
+    resumed = pm.solve(pm.read_problem(stored / "problem.toml"), checkpoint=path, resume=True)
+    exact = (math.hypot(1.6, 0.1) + math.hypot(1.2, 0.2)) / 6
+    assert resumed.converged
+    assert resumed.continuous_lower_bound <= exact <= resumed.continuous_upper_bound
+    assert resumed.summary["earlier_iterations"] >= 2
