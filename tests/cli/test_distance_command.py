@@ -52,8 +52,8 @@ def test_it_brackets_exact_transport(capsys):
 
 
 def test_on_two_ranks():
-    succeeded(pdemedian(*QUICK, "--certify", ranks=2))
-    assert check_against_pot(0.3)["ranks"] == 2
+    succeeded(pdemedian("distance", *FILES[:2], "--accuracy", 0.06, "--no-plot", ranks=2))
+    assert check_against_pot(0.06)["ranks"] == 2
 
 
 def test_a_size_asks_for_one_mesh_and_claims_no_more(capsys):

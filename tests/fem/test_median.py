@@ -74,7 +74,7 @@ def test_every_rank_gets_the_array():
     script = """
 import numpy as np, pdemedian as pm
 stack = np.random.default_rng(0).random((3, 5, 8))
-found = pm.median(stack, [1, 3, 1], 0.3).to_array((5, 8))
+found = pm.median(stack, [1, 3, 1], 0.1).to_array((5, 8))
 assert abs(found - stack[1] / stack[1].sum()).sum() < 0.01
 """
     succeeded(python("-c", script, ranks=2))
