@@ -31,7 +31,6 @@ def start(words, ranks=1, env=None, cwd=None):
         # Ranks share their cores with each other and with other tests, so they must not spin.
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "20",
-        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
         **(env or {}),

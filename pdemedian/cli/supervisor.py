@@ -26,7 +26,7 @@ class Supervisor:
     def __call__(self, step: Step) -> bool:
         label = f"p = {step.p:g}, eps = {step.eps:g}, {step.method}"
         if step.element != "lagrange":
-            label = f"{step.nodes:,} nodes, {step.element}, {label}"
+            label = f"{step.nodes:,} nodes, {step.element}, p = {step.p:g}, eps = {step.eps:g}"
         self._progress.update(label, step.iteration, step.gap, step.tol)
         now = time.monotonic()
         self._longest_step = max(self._longest_step, now - (self._last_step or now))

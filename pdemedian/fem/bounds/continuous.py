@@ -17,9 +17,7 @@ from pdemedian.fem.elements.mixed import Mixed
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import mean_weights
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.fem.loads.held import Held
 from pdemedian.fem.loads.moments import Moments
-from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats
 
 # A cell's diameter over this bounds its Poincaré constant: Payne and Weinberger (1960) for convex
@@ -115,7 +113,7 @@ def bracket(
     if not (isinstance(element, Mixed) and math.isfinite(best.upper_bound)):
         return Bracket(max(0.0, lower * (1 - _ROUNDING) - doubt))
 
-    if all(_is_same(sample.on_finer, samples[0].on_finer) for sample in samples):
+    if all(sample.identity == samples[0].identity for sample in samples):
         return Bracket(0.0, 0.0, None if below is None else np.zeros(geometry.cells.size))
     indicators = flow_costs(element, samples, best.iterate.flows) @ weights
     upper = ranks.sum(indicators.sum())
@@ -165,12 +163,6 @@ def _gains(samples: list[Moments], weights: Floats, above: Side, below: Side) ->
     for i, sample in enumerate(samples):
         gains += weights[i] * np.einsum("cab,cab->c", potentials.values[..., i], _less_mean(sample))
     return gains
-
-
-def _is_same(first: object, second: object) -> bool:
-    if isinstance(first, Held) and isinstance(second, Held) and first.kind is second.kind is Image:
-        return first.facts == second.facts
-    return first is second is not None
 
 
 def _less_mean(sample: Moments) -> Floats:

@@ -25,6 +25,7 @@ _GAIN = 0.65  # the share of a marked cell's indicator that refining it removes
 _AIM = 0.9  # of the accuracy
 _BYTES_PER_NODE_AND_SAMPLE = {1: 2e3, 2: 6e3, 3: 6e4}
 _LEVELS_BEFORE_FORECAST = 3
+_MOST_LEVELS = 40  # cells that are halved more often than this are lost in rounding
 _HOPELESS = 3.0  # times the nodes that fit
 _NODES_TO_TELL_APART = 20_000
 
@@ -57,6 +58,8 @@ class Adaptivity:
         geometry, bracket = level.inputs.geometry, level.bracket
         if bracket.gap <= self.accuracy:
             return "converged"
+        if len(levels) >= _MOST_LEVELS:
+            return f"the bracket has not closed in {_MOST_LEVELS} levels"
         if bracket.indicators is None:
             return level.status
         if (

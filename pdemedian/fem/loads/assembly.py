@@ -53,7 +53,8 @@ class Loads:
         loads = Loads(np.empty((geometry.nodes.size, len(self.names))), names=self.names)
         for before, name in zip(self.moments, self.names, strict=True):
             moments = sample_moments(geometry, before.on_finer, name, 2)
-            loads.add(geometry, replace(moments, outside=before.outside, note=before.note), name)
+            kept = {key: getattr(before, key) for key in ("outside", "note", "identity")}
+            loads.add(geometry, replace(moments, **kept), name)
         return loads
 
     def on_coarser(self, geometry: Geometry) -> "Loads":
@@ -109,7 +110,11 @@ def sample_moments(geometry: Geometry, sample: Any, name: str, degree: int) -> M
     ):
         sample = _held(geometry, sample)
     moments = _moments(geometry, sample, name, degree)
-    return replace(moments, on_finer=sample) if moments.on_finer is None else moments
+    identity = sample.text if isinstance(sample, Formula) else id(sample)
+    if isinstance(sample, Held):
+        identity = sample.facts if "checksum" in sample.facts else object()
+    on_finer = sample if moments.on_finer is None else moments.on_finer
+    return replace(moments, on_finer=on_finer, identity=identity)
 
 
 def _from_other_mesh(geometry: Geometry, sample: Polynomials, name: str) -> OnSimplices:

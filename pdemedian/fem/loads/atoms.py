@@ -78,7 +78,7 @@ def atom_moments(
 
 def _in_mesh_axes(geometry: Geometry, sample: Held, points: Floats) -> Floats:
     axes = geometry.ambient_dimension
-    if points.shape[1] == 3 and not sample.facts["used"][axes:].any():
+    if points.shape[1] == 3 and not any(sample.facts["used"][axes:]):
         return points[:, :axes]  # DOLFINx pads its points with zeros
     if not geometry.axes <= points.shape[1] <= axes:
         raise InputError(

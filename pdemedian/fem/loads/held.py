@@ -1,6 +1,6 @@
 """Samples that rank 0 alone holds, and of which each rank is sent only what its cells need."""
 
-import zlib
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +53,10 @@ class Held:
         )
 
 
+def _checksum(values: Floats) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(values).data).digest()
+
+
 def hold(comm: MPI.Intracomm, sample: Any) -> Any:
     """Rank 0's `sample` as all ranks should get it: `Held` if it may be large. Collective."""
     facts: dict[str, Any] | None = None
@@ -64,11 +68,12 @@ def hold(comm: MPI.Intracomm, sample: Any) -> Any:
             "peak": values.max(),
             "sum": values.sum(),
         }
-        facts["checksum"] = zlib.crc32(np.ascontiguousarray(sample.values).data)
+        facts["checksum"] = _checksum(sample.values)
     elif comm.rank == 0 and isinstance(sample, MeshValues):
         facts = {"on_cells": sample.on_cells}
     elif comm.rank == 0 and isinstance(sample, Points) and not isinstance(sample, Simplices):
         coordinates = sample.coordinates
-        facts = {"axes": coordinates.shape[1], "used": coordinates.any(axis=0)}
+        facts = {"axes": coordinates.shape[1], "used": coordinates.any(axis=0).tolist()}
+        facts["checksum"] = _checksum(np.column_stack([coordinates, sample.masses()]))
     told = broadcast(comm, (type(sample), sample.name, facts) if facts else (sample,))
     return told[0] if len(told) == 1 else Held(sample if comm.rank == 0 else None, *told, comm)

@@ -20,6 +20,7 @@ class Moments:
             differ from it, and the sum of the squares of their differences on each piece.
         outside: the share of an image's mass that misses the domain.
         on_finer: the sample as it is to be integrated on a refinement of this mesh.
+        identity: equal for two samples only if they are the same.
     """
 
     values: Floats
@@ -30,3 +31,4 @@ class Moments:
     outside: float = 0.0
     note: str = ""
     on_finer: Any = None
+    identity: Any = None

@@ -80,9 +80,11 @@ def test_fields_and_groups_follow_the_mesh(tmp_path):
     assert len(result.summary["levels"]) > 2
 
 
-def test_identical_images_have_dispersion_zero():
-    images = [pm.Image(np.eye(5)), pm.Image(np.eye(5))]
-    result = pm.solve(mesh_of("square", 0.3), images, accuracy=1e-3)
+@pytest.mark.parametrize(
+    "make", [lambda: pm.Image(np.eye(5)), lambda: pm.Points([[0.3, 0.4]]), lambda: pm.Formula("x")]
+)
+def test_identical_samples_have_dispersion_zero(make):
+    result = pm.solve(mesh_of("square", 0.3), [make(), make()], accuracy=1e-3)
     assert (result.converged, result.continuous_upper_bound) == (True, 0)
 
 
