@@ -55,7 +55,7 @@ def _run_on_two_ranks(app: Sphinx) -> None:
     launcher = shutil.which("mpiexec", path=path) or "mpiexec"
     words = [launcher, "-n", "2", sys.executable, str(_DEMOS / _PARALLEL_DEMO)]
     # Ranks that share a core must not spin.
-    environment = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", **os.environ}
+    environment = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", **os.environ}
     subprocess.run(words, cwd=folder, env=environment, check=True, timeout=600)
 
 

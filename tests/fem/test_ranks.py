@@ -10,6 +10,8 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import pdemedian as pm
 
+pytestmark = pytest.mark.crowded
+
 SCENARIOS = [
     *("limit", "schedule", "ghosted", "refined", "branching", "little-workspace"),
     *("quadrilaterals", "two-cells", "cube", "interval", "sphere"),

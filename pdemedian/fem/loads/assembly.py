@@ -110,7 +110,7 @@ def sample_moments(geometry: Geometry, sample: Any, name: str, degree: int) -> M
     ):
         sample = _held(geometry, sample)
     moments = _moments(geometry, sample, name, degree)
-    identity = sample.text if isinstance(sample, Formula) else id(sample)
+    identity: Any = sample.text if isinstance(sample, Formula) else id(sample)
     if isinstance(sample, Held):
         identity = sample.facts if "checksum" in sample.facts else object()
     on_finer = sample if moments.on_finer is None else moments.on_finer

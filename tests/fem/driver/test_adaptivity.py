@@ -120,6 +120,7 @@ main(sys.argv[1:])
 """
 
 
+@pytest.mark.crowded
 @pytest.mark.parametrize(("before", "after"), [(8, 8), (2, 3)])
 def test_a_killed_run_resumes_at_its_level(tmp_path, before, after):
     problem = tmp_path / "p.toml"
