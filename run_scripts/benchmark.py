@@ -83,15 +83,18 @@ class Benchmark:
 
     def truth(self) -> None:
         """Each solver's quickest run of these that is within 3e-4 of the disks' exact answer."""
-        mixed = {"element": "mixed", "tol": 1e-3}
+        mixed = {"element": "mixed", "method": "splitting", "linear_solver": "multigrid"}
         runs = {
             "mixed": [
-                self._measure("pdemedian", "case disks", across, refine=2, options=mixed)
-                for across in (12, 16, 20)
+                self._measure(
+                    "pdemedian", "case disks", across, refine=k, options=mixed | {"tol": tol}
+                )
+                for across, k in ((14, 2), (8, 3))
+                for tol in (3e-3, 1e-3)
             ],
             "the grid": [
                 self._measure("grid", "case disks", across, tol=tol)
-                for across in (64, 128, 256, 512)
+                for across in (128, 144, 160, 192)
                 for tol in (1e-3, 3e-4)
             ],
         }
@@ -113,7 +116,7 @@ class Benchmark:
         for samples, across, options in (
             (
                 ("blobs", 128, {"tol": 1e-6}),
-                ("shapes", 200, {"tol": 1e-2, "method": "splitting"}),
+                ("shapes", 390, {"tol": 1e-2, "method": "splitting"}),
                 ("balls", 30, {"tol": 1e-2}),
             )
             if self._earlier

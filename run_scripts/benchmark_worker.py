@@ -164,8 +164,10 @@ def grid(job: Figures) -> Figures:
     from pdemedian.reference import grid_median
 
     samples = samples_of(job)
-    grid_median(samples, resolution=8)
-    result, seconds = timed(lambda: grid_median(samples, resolution=job["across"], tol=job["tol"]))
+    grid_median(samples, box=(0, 0, 1, 1), resolution=8)
+    result, seconds = timed(
+        lambda: grid_median(samples, box=(0, 0, 1, 1), resolution=job["across"], tol=job["tol"])
+    )
     return {key: result.summary[key] for key in ("converged", "iterations", "dispersion")} | {
         "seconds": seconds
     }

@@ -107,7 +107,9 @@ class Checkpoints:
         place.stages, place.levels, place.marks = header["finished"], header["levels"], marks
         place.is_warm = bool(marks)
         arrays = self._read(header, self._layouts(place))
-        for name in header["states"].keys() & {element.name for element in place.elements}:
+        for name in (
+            element.name for element in place.elements if element.name in header["states"]
+        ):
             rows_of = _FORMAT_1_ROWS if is_first_format else {k: f"{name} {k}" for k in _ITERATE}
             named, saved = {k: arrays[rows] for k, rows in rows_of.items()}, header["states"][name]
             iterate = Iterate(*(named[kind][field_name] for kind, field_name in _ITERATE.items()))
