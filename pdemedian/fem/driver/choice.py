@@ -1,5 +1,8 @@
 """Picking the method and the linear solver from the size of the problem and the tolerance."""
 
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
 from pdemedian.fem.driver.settings import METHODS, Settings
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, usable_linear_solver, user_options
 from pdemedian.fem.methods.costs import Size
@@ -7,14 +10,16 @@ from pdemedian.fem.methods.method import Aim, Choice, Method
 from pdemedian.fem.problem import Problem
 from pdemedian.support.errors import InputError
 from pdemedian.support.memory import available_bytes
+from pdemedian.support.parallel import all_or_abort
 
 _NEGLIGIBLE_SECONDS = 2.0
 _BYTES_PER_FACTOR_ENTRY = 14
 _USABLE_MEMORY = 0.7
 
 
-def make_method(problem: Problem, settings: Settings, aim: Aim | None = None) -> Method:
-    """Collective."""
+@contextmanager
+def chosen_method(problem: Problem, settings: Settings, aim: Aim | None = None) -> Iterator[Method]:
+    """Collective. Closing it is too, so an error on only some ranks ends the job before that."""
     element = problem.element
     size = Size(
         element.unknowns.index_map.size_global,
@@ -23,7 +28,9 @@ def make_method(problem: Problem, settings: Settings, aim: Aim | None = None) ->
         aim.side if aim else None,
     )
     choice = choose(settings, size, available_bytes(element.ranks.comm))
-    return METHODS[choice.method](problem, choice)
+    method = METHODS[choice.method](problem, choice)
+    with closing(method), all_or_abort(element.ranks.comm):
+        yield method
 
 
 def choose(settings: Settings, size: Size, memory: float) -> Choice:

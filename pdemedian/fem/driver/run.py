@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from pdemedian.fem.bounds.certificate import Certificate, certify_below
 from pdemedian.fem.bounds.continuous import Bracket
 from pdemedian.fem.driver.adaptivity import Adaptivity, enough_below
 from pdemedian.fem.driver.checkpoints import Checkpoints, Place
-from pdemedian.fem.driver.choice import make_method
+from pdemedian.fem.driver.choice import chosen_method
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import (
     Level,
@@ -142,7 +142,7 @@ class Run:
         aim = None
         if place.is_warm and len(place.stages) + 1 == len(schedule) and schedule[-1].is_limit:
             aim = Aim("upper" if settings.accuracy else "both")
-        with closing(make_method(problem, settings, aim)) as method:
+        with chosen_method(problem, settings, aim) as method:
             choice = method.choice
             if not (is_start or settings.accuracy):
                 self.say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
@@ -215,7 +215,7 @@ class Run:
             aim = Aim("lower", enough_below(found, first.lower_bound, settings.accuracy))
         elif place.is_warm:
             aim = Aim("both")
-        with closing(make_method(problem, settings := settings.at_limit(), aim)) as method:
+        with chosen_method(problem, settings := settings.at_limit(), aim) as method:
             attempt = solve_stage(method, LIMIT, state, settings, self._watch, work, aim)
         if attempt.converged or not attempt.interrupted:
             place.states[element.name] = State(attempt.best.iterate), attempt.work

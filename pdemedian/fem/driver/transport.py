@@ -1,12 +1,11 @@
 """W1 between two measures, as a median: with weights 2/3 and 1/3, the first is the median."""
 
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import kantorovich_bounds, uncrossed
-from pdemedian.fem.driver.choice import make_method
+from pdemedian.fem.driver.choice import chosen_method
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.driver.stage import solve_stage
 from pdemedian.fem.elements.element import Element
@@ -43,7 +42,7 @@ def transport(
         return Transport(still, np.zeros_like(source), 0.0, 0.0, converged=True)
 
     problem, settings = Problem(element, parts / moving, _WEIGHTS), settings.at_limit()
-    with closing(make_method(problem, settings)) as method:
+    with chosen_method(problem, settings) as method:
         attempt = solve_stage(
             method, LIMIT, State(problem.cold_start()), settings, lambda *_: hurry
         )
