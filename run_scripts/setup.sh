@@ -79,9 +79,10 @@ done
 [ ${#missing[@]} = 0 ] || apt_install "${missing[@]}"
 
 [ "$python" = .venv/bin/python ] || "$python" -m venv --clear .venv
-stamp=".venv/installed-$extras"
-if ! cmp -s pyproject.toml "$stamp"; then
+IFS=, read -ra wanted <<<"$extras"
+for extra in "${wanted[@]}"; do
+    cmp -s pyproject.toml ".venv/installed-$extra" && continue
     echo "setup: installing pdemedian[$extras] into .venv"
     .venv/bin/python -m pip install --quiet --editable ".[$extras]"
-    cp pyproject.toml "$stamp"
-fi
+    for installed in "${wanted[@]}"; do cp pyproject.toml ".venv/installed-$installed"; done
+done
