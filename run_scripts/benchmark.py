@@ -59,7 +59,7 @@ class Benchmark:
     def uniform(self) -> None:
         for samples, accuracy in (*((name, 2e-3) for name in self._inputs), ("case diracs", 1e-2)):
             adaptive = self._adaptive(samples, accuracy)
-            options = {"accuracy": accuracy / self._scale**2, "max_nodes": 1}
+            options = {"certify": True, "tol": accuracy / 10}
             coarse, fine = (
                 self._measure("pdemedian", samples, 16, refine=k, options=options) for k in (2, 3)
             )
@@ -89,13 +89,13 @@ class Benchmark:
                 self._measure(
                     "pdemedian", "case disks", across, refine=k, options=mixed | {"tol": tol}
                 )
-                for across, k in ((14, 2), (8, 3))
-                for tol in (3e-3, 1e-3)
+                for across, k in ((14, 2), (7, 3))
+                for tol in (3e-2, 1e-2, 3e-3)
             ],
             "the grid": [
                 self._measure("grid", "case disks", across, tol=tol)
-                for across in (128, 144, 160, 192)
-                for tol in (1e-3, 3e-4)
+                for across in (128, 144, 160)
+                for tol in (3e-3, 1e-3)
             ],
         }
         for name, own in runs.items():
@@ -103,7 +103,7 @@ class Benchmark:
             print(f"=> {name}: " + (f"{min(close):.2f} s" if close else "none is close enough"))
 
     def million(self) -> None:
-        large = self._measure("command", "balls", 30, 2, refine=2)
+        large = self._measure("command", "balls", 29, 2, refine=2)
         if self._earlier:
             small = self._measure("command", "balls", 67, 2, earlier=True)
             rates = [run["seconds"] / run["nodes"] for run in (large, small)]

@@ -69,7 +69,7 @@ def finite_elements(job: Figures) -> Figures:
     samples = on_pixels(job) if "pixels" in job else samples_of(job)
     options = job.get("options", {})
     # Loading the compiled kernels and forms is start-up, which no rival is charged either.
-    bracketed = {"certify": True} if options.keys() & {"accuracy", "element"} else {}
+    bracketed = {"certify": True} if options.keys() & {"accuracy", "element", "certify"} else {}
     for method, solver in (("primal-dual", "cholesky"), ("splitting", "multigrid")):
         warm_up = {"tol": 1e-2, "method": method, "linear_solver": solver, **bracketed}
         pm.solve(pm.make_mesh(shape, 0.4), samples[:3], **warm_up)
@@ -82,7 +82,7 @@ def finite_elements(job: Figures) -> Figures:
         )
     keys = "converged method linear_solver nodes iterations starting_steps krylov_steps dispersion"
     figures = {key: result.summary[key] for key in keys.split()}
-    if "accuracy" in options:
+    if options.keys() & {"accuracy", "certify"}:
         figures["gap"] = result.continuous_gap
     return {
         **figures,
