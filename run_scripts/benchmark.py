@@ -137,6 +137,7 @@ class Benchmark:
                 for form in self._forms
             ]
             fastest = min(forms, key=lambda run: (not run["converged"], run["seconds"]))
+            ours = ours | {"dispersion": ours["upper_bound"]}  # the cone program's value
             _compare(f"{samples}, {element}: Clarabel against ours", fastest, ours)
 
     def exact(self) -> None:

@@ -82,6 +82,7 @@ def finite_elements(job: Figures) -> Figures:
         )
     keys = "converged method linear_solver nodes iterations starting_steps krylov_steps dispersion"
     figures = {key: result.summary[key] for key in keys.split()}
+    figures["upper_bound"] = result.upper_bound
     if options.keys() & {"accuracy", "certify"}:
         figures["gap"] = result.continuous_gap
     return {

@@ -1,28 +1,27 @@
-"""Reaching an accuracy: how finely to solve each level, where to refine, and when to give up."""
+"""Reaching an accuracy: how finely to solve each level, how far to refine, and when to give up."""
 
 import itertools
 import math
 import warnings
 
 import dolfinx
-import numpy as np
 
 from pdemedian.fem.bounds.certificate import SMALLEST_SCALE
 from pdemedian.fem.bounds.continuous import Bracket
 from pdemedian.fem.driver.checkpoints import Place
+from pdemedian.fem.driver.marking import mark
 from pdemedian.fem.driver.recovery import Level, Record
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.geometry.refinement import refine
-from pdemedian.support.arrays import Floats, Mask
+from pdemedian.support.arrays import Mask
 from pdemedian.support.memory import available_bytes
-from pdemedian.support.ranks import Ranks
 
-_SOLVER_SHARE = 0.08  # of the gap that a level is expected to have
+_SOLVER_SHARE = 0.05  # of the gap, for each bound
+_FORESIGHT = 10  # a level is solved as finely as one whose gap is this much smaller needs
 _FIRST_GAP = 3e-2
-_MOST_MARKED = 0.75  # of the gap
-_LEAST_MARKED = 0.25
-_GAIN = 0.65  # the share of a marked cell's indicator that refining it removes
-_AIM = 0.9  # of the accuracy
+_STRIDE = 2.8  # by which one level can be relied on to divide the gap
+_LEAST_STRIDE = 1.2
+_AIM = 0.94  # of the accuracy
 _BYTES_PER_NODE_AND_SAMPLE = {1: 2e3, 2: 6e3, 3: 6e4}
 _LEVELS_BEFORE_FORECAST = 3
 _MOST_LEVELS = 40  # cells that are halved more often than this are lost in rounding
@@ -39,19 +38,18 @@ class Adaptivity:
         self.limit, self._most_nodes, self._has_warned = "", math.inf, False
 
     def tolerance(self, place: Place) -> float:
-        gap = _FIRST_GAP
-        if place.marks:
-            last = min(float(place.levels[-1]["continuous_gap"]), 1.0)
-            gap = last * (1 - _GAIN * self._share(last))
+        last = min(float(place.levels[-1]["continuous_gap"]), 1.0) if place.marks else _FIRST_GAP
+        gap = self._next_gap(last)
         # Where more nodes gained too little, the solver may have stopped early.
         letdowns = sum(
             float(fine["continuous_gap"])
-            > float(coarse["continuous_gap"]) * _expected(coarse, fine)
+            > float(coarse["continuous_gap"]) * _expected(coarse, fine, place)
             for coarse, fine in itertools.pairwise(
                 place.levels[-len(place.marks) :] if place.marks else []
             )
         )
-        return _SOLVER_SHARE * max(gap, self.accuracy) / 3 ** min(letdowns, 3)
+        # What a coarse level leaves undone costs far more on a fine one.
+        return _SOLVER_SHARE * max(self.accuracy, gap / _FORESIGHT) / 3 ** min(letdowns, 3)
 
     def verdict(self, level: Level, levels: list[Record]) -> str | None:
         """Why the run ends at this level, if it does."""
@@ -84,23 +82,23 @@ class Adaptivity:
         self._has_warned = True
         return None
 
-    def refined(self, level: Level) -> tuple[Mask, dolfinx.mesh.Mesh | None]:
-        """The marked cells and their refinement; fewer of them if that has too many nodes."""
-        geometry, indicators = level.inputs.geometry, level.bracket.indicators
-        assert indicators is not None
-        share = self._share(level.bracket.gap)
-        while True:
-            marked = largest_share(geometry.ranks, indicators, share)
-            mesh = refine(geometry, marked)
-            if mesh.geometry.index_map().size_global <= self._most_nodes:
-                return marked, mesh
-            if (share := share / 2) < _LEAST_MARKED / 2:
-                return marked, None
+    def refined(self, level: Level, levels: list[Record]) -> tuple[Mask, dolfinx.mesh.Mesh | None]:
+        """The marked cells, and their refinement unless too little of it would fit."""
+        geometry, bracket = level.inputs.geometry, level.bracket
+        assert bracket.indicators is not None
+        stride = bracket.gap / self._next_gap(bracket.gap)
+        if len(levels) > 1 and math.isfinite(before := float(levels[-2]["continuous_gap"])):
+            # Where the last stride fell short, so will this one.
+            reached = math.log(before / bracket.gap, before / self._next_gap(before))
+            stride **= 1 / min(max(reached, 0.5), 1.0)
+        room = self._most_nodes - geometry.nodes.total
+        marked, gain = mark(geometry, bracket.indicators, stride, room)
+        return marked, refine(geometry, marked) if gain**2 > _LEAST_STRIDE else None
 
-    def _share(self, gap: float) -> float:
-        """Of the gap, to be marked: just what should reach the accuracy, if one level can."""
-        enough = (1 - _AIM * self.accuracy / gap) / _GAIN
-        return min(max(enough, _LEAST_MARKED), _MOST_MARKED)
+    def _next_gap(self, gap: float) -> float:
+        """On the way to the accuracy in equal strides."""
+        left = max(gap / (_AIM * self.accuracy), _LEAST_STRIDE)
+        return gap / left ** (1 / math.ceil(math.log(left, _STRIDE)))
 
     def _needed_nodes(self, levels: list[Record], dimension: int) -> float:
         """At second order, or at the faster rate of the last levels."""
@@ -111,26 +109,12 @@ class Adaptivity:
         return last["nodes"] * (gaps[1] / self.accuracy) ** (1 / rate)
 
 
-def _expected(coarse: Record, fine: Record) -> float:
-    """The ratio of gaps that even first order in 3D would give."""
-    return (coarse["nodes"] / fine["nodes"]) ** (1 / 3)
+def _expected(coarse: Record, fine: Record, place: Place) -> float:
+    """The ratio of gaps at a little less than second order."""
+    return (coarse["nodes"] / fine["nodes"]) ** (1.6 / max(place.inputs.geometry.dimension, 2))
 
 
 def enough_below(bracket: Bracket, lower_bound: float, accuracy: float) -> float:
     """To what the `lower_bound` behind a `bracket` must rise, to close it to `accuracy`."""
     widest = 0.999 * accuracy * max(bracket.upper, SMALLEST_SCALE)
     return lower_bound + bracket.upper - bracket.lower - widest
-
-
-def largest_share(ranks: Ranks, indicators: Floats, share: float) -> Mask:
-    """The fewest cells that hold `share` of the sum (Dörfler's marking). Collective."""
-    low, high, wanted = (
-        0.0,
-        ranks.max(indicators.max(initial=0.0)),
-        share * ranks.sum(indicators.sum()),
-    )
-    for _ in range(40):
-        middle = (low + high) / 2
-        enough = ranks.sum(np.sum(indicators, where=indicators >= middle)) >= wanted
-        low, high = (middle, high) if enough else (low, middle)
-    return indicators >= (1 - 1e-6) * low  # rounding must not part cells that are alike

@@ -12,7 +12,7 @@ from pdemedian.support.errors import InputError
 from pdemedian.support.memory import available_bytes
 from pdemedian.support.parallel import all_or_abort
 
-_NEGLIGIBLE_SECONDS = 2.0
+_NEGLIGIBLE_SECONDS = {None: 2.0, "both": 1.0}  # by aim: within them, the sharper fields win
 _BYTES_PER_FACTOR_ENTRY = 14
 _USABLE_MEMORY = 0.7
 
@@ -26,6 +26,7 @@ def chosen_method(problem: Problem, settings: Settings, aim: Aim | None = None) 
         element.dimension,
         problem.count,
         aim.side if aim else None,
+        element.unknowns.index_map.size_global / element.geometry.nodes.total,
     )
     choice = choose(settings, size, available_bytes(element.ranks.comm))
     method = METHODS[choice.method](problem, choice)
@@ -41,7 +42,7 @@ def choose(settings: Settings, size: Size, memory: float) -> Choice:
         for solver in SCALAR_OPTIONS if asked == "auto" else (asked,):
             if settings.method == name or (settings.method == "auto" and not method.takes_energy):
                 time, entries = method.cost(size, solver, settings.tol)
-                seconds[name, solver] = max(time, _NEGLIGIBLE_SECONDS / (2 if size.aim else 1))
+                seconds[name, solver] = max(time, _NEGLIGIBLE_SECONDS.get(size.aim, 0.0))
                 needed[name, solver] = _BYTES_PER_FACTOR_ENTRY * entries * (solver == "cholesky")
     fitting = [option for option in seconds if needed[option] <= _USABLE_MEMORY * memory]
     if not fitting:

@@ -27,7 +27,7 @@ from pdemedian.fem.driver.recovery import (
     total_work,
 )
 from pdemedian.fem.driver.settings import Settings, Step
-from pdemedian.fem.driver.stage import solve_stage
+from pdemedian.fem.driver.stage import even_out, solve_stage
 from pdemedian.fem.driver.starts import carry, lower_start, start_from
 from pdemedian.fem.energy import LIMIT
 from pdemedian.fem.methods.method import Aim, Attempt, Method, State, Work
@@ -115,7 +115,7 @@ class Run:
             best = level if best is None or level.bracket.gap <= best.bracket.gap else best
             status = "interrupted" if self.interrupted else adaptivity.verdict(level, place.levels)
             if status is None:
-                marked, mesh = adaptivity.refined(level)
+                marked, mesh = adaptivity.refined(level, place.levels)
                 if mesh is not None:
                     finer = Place.on(level.inputs.on(mesh), self.settings)
                     finer.stages, finer.levels = level.stages[:-1], place.levels
@@ -152,6 +152,8 @@ class Run:
                 attempt = solve_stage(
                     method, schedule[index], state, settings, self._watch, work, aim
                 )
+                solved = State(attempt.best.iterate)
+                even_out(method, attempt, within_tol=not (is_start or settings.accuracy))
                 stages = [*place.stages, stage_record(method, attempt)]
                 level = Level(
                     place.inputs,
@@ -164,7 +166,7 @@ class Run:
                 )
                 if attempt.interrupted and not attempt.converged:
                     break
-                place.states[element.name] = State(attempt.best.iterate), attempt.work
+                place.states[element.name] = solved, attempt.work
                 if is_reported and self.on_stage is not None:
                     own = self._bracketed(replace(level, stages=stages[-1:]), settings)
                     if own.status == "interrupted":
@@ -174,7 +176,7 @@ class Run:
                     self.on_stage(index, self._last_reported)
                 if index + 1 < len(schedule):
                     place.stages = stages
-                    place.states[element.name] = State(attempt.best.iterate), Work()
+                    place.states[element.name] = solved, Work()
                 self._save(place)
                 if self.interrupted:
                     break

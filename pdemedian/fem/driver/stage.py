@@ -22,7 +22,7 @@ def solve_stage(
 ) -> Attempt:
     """Go on from `start` until `settings.tol` is met, adding to `work`. Collective."""
     work, limit = replace(work or Work()), settings.max_iterations or method.step_limit
-    first = method.certify(stage, start.iterate)
+    first = method.first_certificate(stage, start.iterate, aim)
     attempt = Attempt(stage, settings.tol, first, work, work.iterations + limit, watch, aim)
     if attempt.converged:
         return attempt
@@ -41,3 +41,14 @@ def solve_stage(
         attempt.failure = str(breakdown)
     attempt.consider(None)
     return attempt
+
+
+def even_out(method: Method, attempt: Attempt, *, within_tol: bool) -> None:
+    """Spend a little of a converged `attempt`'s value on a smoother density. Collective."""
+    if not (attempt.converged and attempt.stage.is_limit):
+        return
+    iterate = method.problem.element.evened(attempt.best.iterate)
+    if iterate is not attempt.best.iterate:
+        evened = method.certify(attempt.stage, iterate)
+        if evened.error <= attempt.tol or not within_tol:
+            attempt.best, attempt.settled = evened, True

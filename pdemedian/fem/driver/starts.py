@@ -32,15 +32,13 @@ def carry(level: Level, place: Place) -> Place:
     """Give `place` the states of the `level` that it was refined from. Collective."""
     place.is_warm = True
     transfer, last = place.inputs.geometry.from_coarser, level.stages[-1]
-    for element, side in zip(place.elements, (level.above, level.below), strict=False):
-        assert side is not None
-        iterate = element.iterate(
-            transfer.fields(side[0].fields(side[1].iterate), element.geometry.unit)
-        )
-        place.states[element.name] = (
-            State(iterate, solves=Stage(float(last["p"]), last["eps"])),
-            Work(),
-        )
+    sides, unit = [level.above, level.below][: len(place.elements)], place.inputs.geometry.unit
+    fields = [transfer.fields(side[0].fields(side[1].iterate), unit) for side in sides if side]
+    solves = Stage(float(last["p"]), last["eps"])
+    for element, own in zip(place.elements, fields, strict=True):
+        # The certifying element has the better potentials, if they are those of this stage.
+        near = replace(own, potentials=fields[-1].potentials) if solves.is_limit else own
+        place.states[element.name] = State(element.iterate(near), solves=solves), Work()
     return place
 
 

@@ -91,6 +91,10 @@ class Element(ABC):
         """With no gradient outside that part."""
         return potentials
 
+    def evened(self, iterate: Iterate) -> Iterate:
+        """As feasible, and with less of the density's noise, at a small cost in dispersion."""
+        return iterate
+
     def load(self, moments: Floats) -> Floats:
         """b (unknowns,), from a sample's moments on each cell, of `degree` or more."""
         lowered = moments.sum(axis=tuple(range(1 + self.degree, moments.ndim)))

@@ -7,10 +7,13 @@ from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.checks import count_pieces
 from pdemedian.fem.geometry.entities import count_pinches, entities
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise
-from pdemedian.fem.linalg.gradient import Gradient
+from pdemedian.fem.linalg.gradient import Gradient, lengths
 from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
+
+_SWEEPS = 8
+_SPARE_FLOW = 0.15  # of the weakest flow through a facet: the most that evening adds to it
 
 
 class Mixed(Element):
@@ -75,6 +78,30 @@ class Mixed(Element):
     def levelled(self, potentials: Floats) -> Floats:
         means = potentials[self.cones.size + self._facets].mean(axis=1)
         return np.vstack([means, potentials[self.cones.size :]])
+
+    def evened(self, iterate: Iterate) -> Iterate:
+        """Diffuse ν where all flows are strong. There the dispersion hardly feels its noise."""
+        d, volumes, rows = self.dimension, self.masses[:, None], self.cones.size + self._facets
+
+        def across(values: Floats) -> Floats:
+            """The sum over each facet's cells."""
+            return self.unknowns.scatter(rows, np.broadcast_to(values, rows.shape))[rows]
+
+        areas = d * volumes * lengths(self.metric.hat_slopes())
+        spare = _SPARE_FLOW * areas * lengths(iterate.flows[:, :, :-1]).min(axis=1)[:, None]
+        limit = 2 / across(1 / spare.clip(min=1e-300))
+        is_inner = across(np.ones(1)) == 2
+        conductance = is_inner / ((d + 1) * across(1 / volumes))
+        density, inflows = iterate.density[:, None], np.zeros(rows.shape)
+        for _ in range(_SWEEPS):
+            wanted = conductance * (across(density) - 2 * density)
+            inflows = (inflows + wanted).clip(-limit, limit)
+            density = iterate.density[:, None] + inflows.sum(axis=1, keepdims=True) / volumes
+        # The median's new mass leaves by the facets that it came through.
+        inflows /= d * volumes
+        means = -np.einsum("ca,cad->cd", inflows, self.metric.offsets())
+        change = np.column_stack([means, self.radii * inflows.sum(axis=1)])
+        return Iterate(iterate.potentials, density[:, 0], iterate.flows + change[:, None])
 
     def from_nodes(self) -> tuple[Ints, Ints]:
         d, corners = self.dimension, self.geometry.corners

@@ -1,7 +1,8 @@
 """Refining a distributed mesh, with the same cells and numbering on any number of ranks.
 
 DOLFINx's own refinement numbers the result by rank and breaks ties by those numbers, so a run could
-not be resumed on other ranks.
+not be resumed on other ranks. Checkpoints store only the marked cells, so these rules are part of
+their format.
 """
 
 import numbers
@@ -16,17 +17,56 @@ from pdemedian.domains.simplices import CHILDREN
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.entities import corners_of, entities
 from pdemedian.fem.geometry.transfer import Transfer
-from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Floats, Ints, Mask
 from pdemedian.support.errors import InputError
 from pdemedian.support.limits import MAX_CELLS
 from pdemedian.support.ordering import Ordering
 from pdemedian.support.text import shown
 
+_SHORT = 0.8  # of a triangle's longest edge
 _IMBALANCE = 1.1  # of the cells on the fullest rank, past which the mesh is partitioned anew
 
 # For a mesh made here: the one it was refined from, and the rank and index of each cell's parent.
 _parents: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[dolfinx.mesh.Mesh, Ints]] = WeakKeyDictionary()
+
+
+class Cuts:
+    """Which edges of a geometry must be halved with those of some cells. Collective.
+
+    A triangle with a short edge cut also has its longest cut, which keeps the cells in shape.
+    """
+
+    def __init__(self, geometry: Geometry) -> None:
+        d = self._dimension = geometry.dimension
+        self.edges, self.layout = entities(geometry, 1)
+        ends = geometry.points[geometry.corners[:, corners_of(d, 1)]]
+        squares = ((ends[:, :, 0] - ends[:, :, 1]) ** 2).sum(axis=2)
+        self.longest_first = np.lexsort((self.layout.labels[self.edges], -squares))
+        pairs = corners_of(d, 1).tolist()
+        sides = [
+            [k for k, pair in enumerate(pairs) if set(pair) <= set(face)]
+            for face in corners_of(d, min(d, 2)).tolist()
+        ]
+        triangles, squares, places = (
+            x[:, sides].reshape(-1, len(sides[0]))
+            for x in (self.edges, squares, np.argsort(self.longest_first))
+        )
+        rows, short = np.nonzero(squares < _SHORT**2 * squares.max(axis=1, keepdims=True))
+        self._short, self._longest = triangles[rows, short], triangles[rows, places.argmin(1)[rows]]
+
+    def of(self, marked: Mask) -> Mask:
+        layout, wanted = self.layout, self.edges[marked]
+        cut = np.zeros(layout.size, dtype=bool)
+        while layout.ranks.max(wanted.size):
+            cut |= layout.scatter(wanted, np.ones(wanted.shape)) > 0
+            wanted = self._longest[cut[self._short] & ~cut[self._longest]]
+        return cut
+
+    def outcome(self, marked: Mask) -> tuple[int, Floats]:
+        """The number of new nodes, and about how many children each cell would have."""
+        cut = self.of(marked)
+        children = 1 + (2**self._dimension - 1) * cut[self.edges].mean(axis=1)
+        return int(self.layout.sum(cut)), children
 
 
 def refine(geometry: Geometry, marked: Mask | None = None) -> dolfinx.mesh.Mesh:
@@ -35,19 +75,16 @@ def refine(geometry: Geometry, marked: Mask | None = None) -> dolfinx.mesh.Mesh:
     Collective. The new nodes lie on the old edges, so the domain stays the same polytope.
     """
     ranks, d, nodes = geometry.ranks, geometry.dimension, geometry.nodes
-    edges, layout = entities(geometry, 1)
-    ends = geometry.points[geometry.corners[:, corners_of(d, 1)]]
+    cuts = None if marked is None else Cuts(geometry)
+    edges, layout = entities(geometry, 1) if cuts is None else (cuts.edges, cuts.layout)
     middles = np.zeros((layout.size, geometry.ambient_dimension))
-    middles[edges] = ends.mean(axis=2)
-    cut = np.ones(layout.size, dtype=bool)
-    if marked is None:
+    middles[edges] = geometry.points[geometry.corners[:, corners_of(d, 1)]].mean(axis=2)
+    if cuts is None or marked is None:
+        cut = np.ones(layout.size, dtype=bool)
         plans = _shortest_diagonal(middles[edges]) if d == 3 else np.zeros(len(edges), dtype=int)
     else:
-        squares = ((ends[:, :, 0] - ends[:, :, 1]) ** 2).sum(axis=2)
-        longest_first = np.lexsort((layout.labels[edges], -squares))
-        cut = _closed(layout, edges, np.argsort(longest_first), marked, d)
-        plans = _bisections(cut[edges], longest_first, d)
-    del ends
+        cut = cuts.of(marked)
+        plans = _bisections(cut[edges], cuts.longest_first, d)
 
     halved = np.flatnonzero(cut[: layout.owned])
     span = int(ranks.max(nodes.labels.max(initial=0))) + 1
@@ -110,22 +147,6 @@ def finer(coarse: Geometry, mesh: dolfinx.mesh.Mesh) -> Geometry:
     fine = Geometry(mesh, coarse.length_scale, coarse)
     fine.from_coarser = Transfer(coarse, fine, *_parents[mesh][1].T)
     return fine
-
-
-def _closed(layout: Layout, edges: Ints, places: Ints, marked: Mask, d: int) -> Mask:
-    """The edges to cut. A triangle that has one also has its longest, the first by `places`."""
-    pairs = corners_of(d, 1).tolist()
-    sides = [
-        [k for k, pair in enumerate(pairs) if set(pair) <= set(face)]
-        for face in corners_of(d, min(d, 2)).tolist()
-    ]
-    triangles = edges[:, sides].reshape(-1, len(sides[0]))
-    longest = triangles[np.arange(len(triangles)), places[:, sides].argmin(axis=2).ravel()]
-    cut, wanted = np.zeros(layout.size, dtype=bool), edges[marked]
-    while layout.ranks.max(wanted.size):
-        cut |= layout.scatter(wanted, np.ones(wanted.shape)) > 0
-        wanted = longest[cut[triangles].any(axis=1) & ~cut[longest]]
-    return cut
 
 
 def _bisections(cut: Mask, longest_first: Ints, d: int) -> Ints:

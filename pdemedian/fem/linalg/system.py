@@ -64,16 +64,17 @@ class System:
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self.solver = LinearSolver(matrix, *options, prolongations)
 
-    def assemble(self, tensors: Floats | None, coupling: Floats) -> None:
-        """Set H from K, of shape (cones, N, m²) or None for the identity, and h."""
+    def assemble(
+        self, tensors: Floats | None, coupling: Floats, scales: Floats | float = 1.0
+    ) -> None:
+        """Set H from K, of shape (cones, N, m²) or None for the identity, times `scales`, and h."""
         gradient, weights, count = self._gradient, self._weights, len(self._weights)
         values, width = np.zeros(self._entries), count if self._is_dense else 1
         split = len(gradient.pattern[1]) * count * width
         blocks = values[:split].reshape(-1, count, width)
         given = np.empty((0, 0)) if tensors is None else tensors.reshape(-1, gradient.width)
-        add_stiffness(
-            gradient.cones, given, weights, coupling, gradient.pattern, blocks, self._eliminated
-        )
+        cones = (*gradient.cones[:2], gradient.weights * scales, gradient.cones[3])
+        add_stiffness(cones, given, weights, coupling, gradient.pattern, blocks, self._eliminated)
         for sample, pin in self._pins.items():
             blocks[self._diagonal[pin], sample, sample % width] *= 2
         if not gradient.has_private:

@@ -16,6 +16,7 @@ class Size:
     dimension: int
     samples: int
     aim: str | None = None  # the side of an `Aim`, if the start is nearly right
+    crowding: float = 1.0  # unknowns for each point of the mesh
 
     @property
     def favours_multigrid(self) -> bool:

@@ -129,6 +129,7 @@ class Method(ABC):
         # Gᵀ w G, held at zero in one row. Its right sides must sum to zero.
         self.laplace = self.scalar_system({0: element.gradient.heaviest(element.masses)})
         self.laplace.assemble(None, 0 * element.masses)
+        self.repairer = self.laplace  # the same matrix, for certificates
 
     @staticmethod
     def lacks(element: type[Element], stage: Stage) -> str | None:
@@ -161,7 +162,10 @@ class Method(ABC):
         )
 
     def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
-        return certify(self.problem, self.laplace, stage, iterate)
+        return certify(self.problem, self.repairer, stage, iterate)
+
+    def first_certificate(self, stage: Stage, start: Iterate, aim: Aim | None) -> Certificate:
+        return self.certify(stage, start)
 
     def close(self) -> None:
         """Free the PETSc objects, which the garbage collector would do out of step."""

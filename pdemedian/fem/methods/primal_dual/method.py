@@ -53,10 +53,11 @@ class PrimalDual(Method):
         setting = (BLOCK_OPTIONS[choice.linear_solver], choice.options)
         self._system = System(problem.element.gradient, problem.weights, problem.pins(), setting)
         self._splitting = Splitting(problem, replace(choice, options={}))
-        self.laplace = self._splitting.laplace
+        self.laplace = self.repairer = self._splitting.laplace
         if choice.laplace_solver != choice.linear_solver:
-            # One cycle is best for the start, but each Newton step's certificate needs full solves.
+            # One cycle is best for the start, but certificates need full solves.
             super().__init__(problem, replace(choice, laplace_solver=choice.linear_solver))
+            self._splitting.repairer = self.laplace
 
     @staticmethod
     def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
@@ -116,8 +117,8 @@ class PrimalDual(Method):
             return attempt.record(splitting, None, starting=True) and attempt.interrupted
 
         if not attempt.interrupted:
-            steps = max(size.unknowns / _UNKNOWNS_PER_STEP, 2 * newton_cost, _FEWEST_STEPS)
-            steps, error = round(min(steps, _MOST_STEPS)), attempt.best.error
+            steps = max(size.unknowns / _UNKNOWNS_PER_STEP, 2 * newton_cost) / size.crowding
+            steps, error = round(min(max(steps, _FEWEST_STEPS), _MOST_STEPS)), attempt.best.error
             self._gap = max(min(_REACH / steps, error / 2), error / 10, _SMALLEST_GAP)
             t = self._gap * max(attempt.best.energy, SMALLEST_SCALE) / self.problem.element.measure
             steps = 5 if attempt.converged else steps

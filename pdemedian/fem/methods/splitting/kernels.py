@@ -10,8 +10,8 @@ from pdemedian.fem.linalg.jit import inline, kernel
 from pdemedian.fem.linalg.vectors import combined, dot, read, scaled, write
 from pdemedian.support.arrays import Floats, Ints
 
-# The compliances and p; the step, the relaxation, t and μ.
-Map = tuple[tuple[Floats, float], float, float, float, Floats]
+# The compliances and p; the step and, at p = ∞, any factors of it by cone; the relaxation, t and μ.
+Map = tuple[tuple[Floats, float], float, Floats, float, float, Floats]
 
 _ROWS_AT_ONCE = 512  # few enough to stay in the cache between the passes
 
@@ -22,15 +22,16 @@ def update_flows(cones: Cones, u: Floats, setting: Map, flows: Floats, outflow: 
 
     If t > 0 the map is smoothed, and `mu` is updated. It has a pass of its own, which vectorises.
     """
-    samples, zero, (law, step, relaxation, t, mu) = u.shape[1], cones[3][0], setting
+    samples, zero, (law, step, scales, relaxation, t, mu) = u.shape[1], cones[3][0], setting
     batch = max(1, _ROWS_AT_ONCE // samples)
     pushed, kept = np.empty((batch * samples, len(zero))), np.empty(batch * samples)
     for first in range(0, len(cones[0]), batch):
         count = min(batch, len(cones[0]) - first)
         for c in range(first, first + count):
+            inverse = 1 / scales[np.uint64(c)] if scales.size else 1.0
             for i in range(samples):
                 old, k = read(flows, c * samples + i, 0, zero), np.uint64((c - first) * samples + i)
-                vector = combined(1.0, old, step, gradient_at(cones, np.uint64(c), u, i))
+                vector = combined(inverse, old, step, gradient_at(cones, np.uint64(c), u, i))
                 write(pushed, k, 0, vector)
                 kept[k] = dot(vector, vector)
         if t > 0:
@@ -38,9 +39,11 @@ def update_flows(cones: Cones, u: Floats, setting: Map, flows: Floats, outflow: 
         else:
             shrink(kept[: count * samples], *law, step)
         for c in range(first, first + count):
+            scale = scales[np.uint64(c)] if scales.size else 1.0
             for i in range(samples):
                 row, k = c * samples + i, np.uint64((c - first) * samples + i)
-                old, new = read(flows, row, 0, zero), scaled(kept[k], read(pushed, k, 0, zero))
+                old = read(flows, row, 0, zero)
+                new = scaled(scale * kept[k], read(pushed, k, 0, zero))
                 reflected = combined(2.0, new, -1.0, old)
                 add_outflow(cones, np.uint64(c), cones[2][np.uint64(c)], reflected, i, outflow)
                 relaxed = combined(1 - relaxation, old, relaxation, new)

@@ -13,20 +13,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdemedian.fem.bounds.certificate import Certificate
+from pdemedian.fem.bounds.certificate import Certificate, certify_below
 from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.gradient import lengths, rows
 from pdemedian.fem.linalg.linear_solvers import Breakdown
 from pdemedian.fem.linalg.system import System
 from pdemedian.fem.methods.costs import Size
-from pdemedian.fem.methods.method import Attempt, Choice, Method, State
+from pdemedian.fem.methods.method import Aim, Attempt, Choice, Method, State
 from pdemedian.fem.methods.splitting.kernels import (
     add_changes,
     propose_flattening,
     split_defect,
     update_flows,
 )
-from pdemedian.fem.methods.splitting.polishing import polish
+from pdemedian.fem.methods.splitting.polishing import polish, round_steps
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
@@ -42,9 +43,10 @@ _ANCHOR = (
     ("sites", "anchor_density"),
     ("cones", "anchor_flows"),
 )
-_POLISHING_STEPS = {"upper": 60, "lower": 300, "both": 500}  # to a tolerance of 1e-4
+_POLISHED = 1e-5  # the gap below which polishing slows down
 _COUNTS = ("count", "next_adaptation", "next_check")
 _NONE = np.empty(0)
+_EVEN = _NONE, 1.0
 
 
 class Splitting(Method):
@@ -56,6 +58,7 @@ class Splitting(Method):
         self._shifted: System | None = None
         self._unit = problem.element.measure ** (2 / problem.element.dimension)  # of 1/κ
         self.kappa, self._heaviest = 0.0, int(np.argmax(problem.weights))
+        self._scales: tuple[Floats, Floats | float] = _EVEN
         self._others = np.delete(np.arange(problem.count), self._heaviest)
 
     @staticmethod
@@ -63,8 +66,13 @@ class Splitting(Method):
         slowdown = 1 if size.favours_multigrid == (linear_solver == "multigrid") else 2
         steps = 80 * (1e-2 / tol) ** 0.8
         if size.aim is not None:
-            steps = _POLISHING_STEPS[size.aim] * max((1e-4 / tol) ** 0.5, 1e-4 / tol)
+            steps = round_steps(size.aim, tol) * max(1.0, _POLISHED / tol) ** 0.5
         return slowdown * size.splitting_step() * steps, 2 * size.factor_entries(1)
+
+    def first_certificate(self, stage: Stage, start: Iterate, aim: Aim | None) -> Certificate:
+        if aim is None or aim.side == "both":
+            return self.certify(stage, start)
+        return certify_below(self.problem, stage, start)  # polishing needs no repaired start
 
     def begin(self, attempt: Attempt, start: State) -> None:
         self._stage = stage = attempt.stage
@@ -87,7 +95,7 @@ class Splitting(Method):
         self.step = numbers["step"]
         self._count, self._next_adaptation, self._next_check = (int(numbers[k]) for k in _COUNTS)
         if not self._is_polishing:
-            self.set_kappa(numbers["kappa"])
+            self.set_metric(numbers["kappa"])
 
     def state(self) -> State:
         if self._is_polishing:
@@ -130,10 +138,11 @@ class Splitting(Method):
             yield certificate
 
     def plain_step(self, relaxation: float) -> None:
-        now, density_step = self.iterate, self.step * self.kappa
+        now, density_step = self.iterate, self.step * self.kappa * self._scales[1]
         density = now.density + density_step * self.problem.mean(now.potentials)
         np.maximum(density, 0, out=density)
-        density /= 1 + density_step * self._stage.eps
+        if self._stage.eps:
+            density /= 1 + density_step * self._stage.eps
         self.advance(density, self.step, relaxation)
 
     def advance(
@@ -142,7 +151,7 @@ class Splitting(Method):
         """One step, given ν⁺, which it spends. If t > 0 the flows' map is smoothed, with `mu`."""
         problem, element, now = self.problem, self.problem.element, self.iterate
         law = (problem.weights / self._stage.law.c, self._stage.p)
-        setting = (law, float(step), relaxation, float(t), mu.ravel())
+        setting = (law, float(step), self._scales[0], relaxation, float(t), mu.ravel())
         (outflow, parts), flows, u = self._scratch, rows(now.flows), now.potentials
         update_flows(element.gradient.cones, u, setting, flows, outflow)
         element.unknowns.add_ghosts(outflow)
@@ -170,7 +179,7 @@ class Splitting(Method):
         self.step = _towards(self.step, flow, slope)
         kappa = density_step / self.step
         if not 1 / _KAPPA_SLACK < kappa / self.kappa < _KAPPA_SLACK:
-            self.set_kappa(max(kappa, 1 / self._unit))
+            self.set_metric(max(kappa, 1 / self._unit))
         self._anchor = now.copy()
         self._next_adaptation = self._count + max(
             _FEWEST_STEPS_BETWEEN_CHECKS, round((_GROWTH - 1) * self._count)
@@ -195,13 +204,24 @@ class Splitting(Method):
     def _norm(self, sizes: Floats) -> float:
         return math.sqrt(self.problem.weights @ self.problem.element.gradient.integrate(sizes**2))
 
-    def set_kappa(self, kappa: float) -> None:
+    def set_metric(self, kappa: float, scales: tuple[Floats, Floats | float] = _EVEN) -> None:
+        """κ, and factors of the step on the cones and at the sites."""
+        masses, loads = self.problem.element.masses, self.problem.loads
         if self._shifted is None:
-            self._shifted, loads = self.scalar_system({}), self.problem.loads
+            self._shifted = self.scalar_system({})
             self._scratch = np.zeros_like(loads), np.empty(loads.shape[::-1])
-        if kappa != self.kappa:
-            self.kappa = kappa
-            self._shifted.assemble(None, kappa * self.problem.element.masses)
+        on_cones = 1.0 if scales is _EVEN else scales[0]
+        if scales is not self._scales:
+            self.laplace.assemble(None, 0 * masses, on_cones)
+        if scales is not self._scales or kappa != self.kappa:
+            self._shifted.assemble(None, kappa * scales[1] * masses, on_cones)
+        self.kappa, self._scales = kappa, scales
+
+    def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
+        if self._scales is not _EVEN:
+            self.laplace.assemble(None, 0 * self.problem.element.masses)
+            self.kappa, self._scales = 0.0, _EVEN
+        return super().certify(stage, iterate)
 
     def unused_options(self) -> set[str]:
         return set() if self._shifted is None else self._shifted.solver.options.unused()
