@@ -89,8 +89,8 @@ class Benchmark:
                 self._measure(
                     "pdemedian", "case disks", across, refine=k, options=mixed | {"tol": tol}
                 )
-                for across, k in ((14, 2), (7, 3))
-                for tol in (3e-2, 1e-2, 3e-3)
+                for across, k in ((16, 2), (32, 1), (48, 0), (56, 0))
+                for tol in (1e-2, 3e-3)
             ],
             "the grid": [
                 self._measure("grid", "case disks", across, tol=tol)

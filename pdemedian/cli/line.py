@@ -12,7 +12,7 @@ from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments, claim_output
 from pdemedian.plots.safely import draw_safely
 from pdemedian.reference.line import SELECTIONS, line_median
-from pdemedian.results.names import PICTURE
+from pdemedian.results.names import PICTURE, TABLES
 from pdemedian.results.saved import stamped, store
 from pdemedian.results.tables import write_csv
 from pdemedian.samples.histograms import TableLayout
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
     # How the table was read is part of the answer, so --quiet does not hide it.
     print("\n".join(table.notes), file=sys.stderr)
     weights = table.weights if arguments.weights is None else arguments.weights
-    claim_output(arguments, "median.csv", "barycenter.csv", "distances.csv")
+    claim_output(arguments, *TABLES["line"])
     found = line_median(
         table.samples, weights, selection=arguments.selection, theta=arguments.theta
     )

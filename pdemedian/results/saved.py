@@ -21,7 +21,7 @@ from pdemedian.results.folder import (
     require_room,
 )
 from pdemedian.results.locks import locked
-from pdemedian.results.names import CHECKPOINT, FIELDS, PARAVIEW, PICTURE, PIXELS, SUMMARY
+from pdemedian.results.names import CHECKPOINT, FIELDS, PARAVIEW, PICTURE, PIXELS, SUMMARY, TABLES
 from pdemedian.results.ownership import mark, remove_own
 from pdemedian.results.paraview import paraview_file
 from pdemedian.results.part import Part
@@ -159,7 +159,7 @@ def _write_all(writers: Writers, folder: Path, *, overwrite: bool) -> None:
         require_room(folder, writers, overwrite=overwrite)
         if (folder / SUMMARY).exists():
             # The earlier result's views must not outlive it and pass for this one's.
-            names = (SUMMARY, PICTURE, PARAVIEW, *writers)
+            names = (SUMMARY, PICTURE, PARAVIEW, *_earlier_tables(folder), *writers)
             remove_own(*(folder / name for name in names), *folder.glob(f"{PIXELS}.*"))
         for name, partial in partials.items():
             commit(partial, folder / name)
@@ -169,6 +169,13 @@ def _write_all(writers: Writers, folder: Path, *, overwrite: bool) -> None:
     finally:
         for partial in partials.values():
             discard(partial)
+
+
+def _earlier_tables(folder: Path) -> tuple[str, ...]:
+    try:
+        return TABLES.get(str(read_record(folder / SUMMARY).get("kind")), ())
+    except InputError:  # of a later format
+        return ()
 
 
 def load(folder: str | os.PathLike[str]) -> SavedResult:

@@ -47,7 +47,17 @@ def test_the_result_is_the_same_field_by_field(folders, name, ranks):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 @pytest.mark.parametrize(
-    "name", ["ghosted", "two-cells", "quadrilaterals", "cube", "interval", "branching", "adaptive"]
+    "name",
+    [
+        "ghosted",
+        "two-cells",
+        "quadrilaterals",
+        "cube",
+        "interval",
+        "branching",
+        "adaptive",
+        "multigrid",
+    ],
 )
 def test_the_mixed_element_gives_the_same_fields_and_bracket(folders, name, ranks):
     serial, parallel = (pm.load(folders[count] / f"mixed-{name}") for count in (1, ranks))
@@ -60,13 +70,6 @@ def test_the_mixed_element_gives_the_same_fields_and_bracket(folders, name, rank
         np.testing.assert_allclose(
             parallel.fields[field], expected, atol=1e-4 * abs(expected).max()
         )
-
-
-def test_geometric_multigrid_agrees_within_the_certificates(folders):
-    summaries = [pm.load(folder / "mixed-multigrid").summary for folder in folders.values()]
-    assert all(summary["converged"] for summary in summaries)
-    for key in ("upper_bound", "continuous_lower_bound"):
-        assert np.ptp([summary[key] for summary in summaries]) < 3e-3 * summaries[0][key]
 
 
 @pytest.mark.parametrize("methods", [("primal-dual", "splitting"), ("snes",)])

@@ -98,6 +98,14 @@ def test_a_users_files_outlive_the_results_around_them(out, command, names, caps
     assert mine.items() <= contents(out).items()
 
 
+def test_overwriting_removes_the_earlier_results_tables_and_no_others(out):
+    assert run("line") == run("solve", "--no-plot --overwrite") == 0
+    assert not list(out.glob("*.csv"))
+    (out / "median.csv").write_text("from,to,mass\n0,1,1\n")
+    assert run("solve", "--no-plot --overwrite") == 0
+    assert (out / "median.csv").exists()
+
+
 def test_overwriting_a_study_removes_its_earlier_points(out):
     assert run("study") == run("study", "--no-plot --overwrite --p 8") == 0
     assert [path.name for path in (out / "points").iterdir()] == ["size0.5_p8.0_eps0.0125"]

@@ -45,6 +45,6 @@ def _largest_share(ranks: Ranks, values: Floats, share: float) -> Mask:
     low, high, wanted = 0.0, ranks.max(values.max(initial=0.0)), share * ranks.sum(sums_from[0])
     for _ in range(8):
         trials = np.linspace(low, high, 65)
-        enough = np.count_nonzero(ranks.sum(sums_from[np.searchsorted(rising, trials)]) >= wanted)
+        enough = int((ranks.sum(sums_from[np.searchsorted(rising, trials)]) >= wanted).sum())
         low, high = trials[max(enough - 1, 0)], trials[min(enough, 64)]
     return values >= (1 - 1e-6) * low  # rounding must not part cells that are alike

@@ -33,19 +33,16 @@ _BLOCK_MULTIGRID: Options = {
     "mg_levels_pc_type": "sor",
     "ksp_max_it": 3000,
 }
-# One Gauss–Seidel sweep each way keeps the cycle symmetric, and at least the matrix.
+# Jacobi's sweep with the rows' absolute sums converges at any scale under 2, so the cycle is at
+# least the matrix. Unlike Gauss–Seidel's, it is the same on any number of ranks.
 GEOMETRIC: Options = {
     "pc_type": "mg",
     "pc_mg_galerkin": "both",
-    "pc_mg_distinct_smoothup": True,
-    **{
-        f"mg_levels_{way}{name}": value
-        for way, sweep in (("", "forward"), ("up_", "backward"))
-        for name, value in (
-            *(("ksp_type", "richardson"), ("ksp_max_it", 1), ("pc_type", "sor")),
-            (f"pc_sor_local_{sweep}", True),
-        )
-    },
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_ksp_richardson_scale": 1.8,
+    "mg_levels_pc_type": "jacobi",
+    "mg_levels_pc_jacobi_type": "rowl1",
 }
 # By linear solver: for Laplacians, and for Newton's systems in all N potentials.
 SCALAR_OPTIONS = {"cholesky": _CHOLESKY, "multigrid": _MULTIGRID}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pdemedian.domains.distribute import SIMPLICES
-from pdemedian.domains.simplices import halved, in_space, position
+from pdemedian.domains.simplices import halved, position
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.loads.moments import Moments
@@ -20,7 +20,7 @@ from pdemedian.support.parallel import together
 Density = Callable[[Floats], Floats]
 
 _FEWEST_PIECES = 20_000  # so that a coarse mesh does not hide a narrow feature
-_PIECES_AT_ONCE = 20_000
+_PIECES_AT_ONCE = 4000  # their points stay in the cache
 _PIECE_ERROR = 1e-8  # of the whole mass
 _DEEPEST = {1: 16, 2: 5, 3: 2}
 _REACH = 0.98  # of the way to a piece's corners, where a density may be singular
@@ -103,7 +103,9 @@ def rules(d: int) -> tuple[Floats, Floats]:
 def evaluate(function: Density, points: Floats, name: str) -> Floats:
     """At `points` (…, D)."""
     flat = points.reshape(-1, points.shape[-1])
-    values = np.asarray(function(in_space(flat).T.copy()))
+    by_axis = np.zeros((3, len(flat)))
+    by_axis[: flat.shape[1]] = flat.T
+    values = np.asarray(function(by_axis))
     if values.dtype.kind not in "biuf" or values.shape not in ((), (len(flat),), (1, len(flat))):
         raise InputError(
             f"{name}: given points of shape (3, n), a function must return n real numbers, "

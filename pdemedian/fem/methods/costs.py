@@ -7,7 +7,8 @@ _PER_FLOP = 1e-10
 _PER_FACTOR_ENTRY = 4.5e-8  # the rest of a factorisation, and five solves with it
 _SPLITTING_STEP_PER_UNKNOWN = {1: 1e-7, 2: 1.5e-7, 3: 3.5e-7}
 _KRYLOV_STEP_PER_UNKNOWN = {1: 1e-5, 2: 3e-5, 3: 3e-5}  # a Newton step, at N = 3 and gap 1e-3
-_LARGEST_FACTORED_LAPLACIAN = 5e5  # entries; past it one multigrid cycle is cheaper than a solve
+# Entries of a Laplacian's factor, past which one cycle is cheaper than a solve with it.
+_LARGEST_FACTOR = {"algebraic": 5e5, "geometric": 5e4}
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Size:
 
     @property
     def favours_multigrid(self) -> bool:
-        return self.factor_entries(1) > _LARGEST_FACTORED_LAPLACIAN
+        return self.factor_entries(1) > _LARGEST_FACTOR["geometric" if self.aim else "algebraic"]
 
     def factor_entries(self, block: int) -> float:
         """Of a nested-dissection Cholesky factor on a compact domain; thin ones need fewer."""

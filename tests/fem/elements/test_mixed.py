@@ -12,6 +12,10 @@ from small_problems import WEIGHTS, bumps, mesh_of, solve_case
 
 import pdemedian as pm
 from pdemedian.domains.mesh_data import MeshData
+from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.mixed import Mixed
+from pdemedian.fem.preparation import prepare_inputs
 from pdemedian.results.measures import cell_volumes
 
 
@@ -170,3 +174,35 @@ def test_where_mass_must_pass_through_a_node_the_run_says_so():
     assert result.continuous_lower_bound <= 0.5 <= result.continuous_upper_bound
     square = dolfinx.mesh.create_unit_cube(MPI.COMM_WORLD, 2, 2, 2)
     assert pm.solve(square, bumps(), element="mixed", tol=0.1).summary["notes"] == []
+
+
+def roughness(saved):
+    """How far the cells' density is from the mean round their corners, in L¹."""
+    near = saved.density[saved.cells].mean(axis=1)
+    return np.abs(saved.cell_density - near) @ cell_volumes(saved)
+
+
+def test_translates_get_no_checkerboard_on_an_adapted_mesh(monkeypatch):
+    centres = [(0.22, 0.25), (0.78, 0.3), (0.45, 0.78)]
+    samples = [pm.Formula(f"max(0.03 - (x-{x})**2 - (y-{y})**2, 0)") for x, y in centres]
+    even = pm.solve(mesh_of("square", 1 / 12), samples, accuracy=5e-3).gather()
+    monkeypatch.setattr(Mixed, "evened", lambda self, iterate: iterate)
+    rough = pm.solve(mesh_of("square", 1 / 12), samples, accuracy=5e-3).gather()
+    assert roughness(even) < 0.6 * roughness(rough)
+    assert len(even.points) < 1.15 * len(rough.points)
+
+
+@pytest.mark.parametrize(("shape", "size"), DOMAINS)
+@pytest.mark.parametrize("cost", [None, pm.Formula("2 + x")])
+def test_evening_keeps_the_constraint_and_makes_no_new_extreme(shape, size, cost):
+    settings = Settings(element="mixed")
+    inputs = prepare_inputs(mesh_of(shape, size), smooth_samples(), None, settings, cost)
+    problem, random = inputs.problem(mixed := Mixed(inputs.geometry)), np.random.default_rng(0)
+    cold = problem.cold_start()
+    density = random.random(len(cold.density)) ** 4
+    noisy = Iterate(cold.potentials, density, random.normal(size=cold.flows.shape))
+    even = mixed.evened(noisy)
+    before, after = (problem.defect(x.density, x.flows) for x in (noisy, even))
+    assert after == pytest.approx(before, abs=1e-13)
+    assert density.min() <= even.density.min() <= even.density.max() <= density.max()
+    assert mixed.masses @ even.density**2 < 0.9 * mixed.masses @ density**2

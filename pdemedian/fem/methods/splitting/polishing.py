@@ -43,7 +43,7 @@ _ERRORS = {"upper": 0.2, "lower": 0.5, "both": 5.0}  # of a round of k steps, ti
 _KAPPA = 15.0  # over the square of a site's width
 _WITHOUT_FLOW = 0.02  # the factor of the step there
 _WITHOUT_DENSITY = 0.005  # and that of κ, which would hold back the mean of the potentials
-_FEWEST_STEPS, _MOST_STEPS = 40, 2000  # in a round
+_FEWEST_STEPS, _MOST_STEPS = 40, 2000  # in a round; a shorter one freezes its noise in
 
 
 def round_steps(side: str, tol: float) -> int:
