@@ -30,7 +30,7 @@ class Ramp:
     relaxation: float = 1.75
 
 
-_ALONE = {"upper": Ramp(4.0, 5e-5, 2.0, 1.85), "lower": Ramp(0.8, 2e4)}
+_ALONE = {"upper": Ramp(4.0, 5e-5, 2.0, 1.85), "lower": Ramp(0.3, 2e4)}
 # For both bounds a trunk forks into two branches. Each has its share of the round's steps.
 _TRUNK, _BRANCHES = (
     (Ramp(1.5, 0.5), 0.35),
