@@ -16,9 +16,9 @@ from pdemedian.fem.geometry.refinement import refine
 from pdemedian.support.arrays import Mask
 from pdemedian.support.memory import available_bytes
 
-_SOLVER_SHARE = 0.05  # of the gap, for each bound
+_SOLVER_SHARE = 0.03  # of the gap, for each bound
 _FORESIGHT = 10  # a level is solved as finely as one whose gap is this much smaller needs
-_FIRST_GAP = 3e-2
+_FIRST_GAP = 4e-2
 _STRIDE = 2.8  # by which one level can be relied on to divide the gap
 _LEAST_STRIDE = 1.2
 _AIM = 0.94  # of the accuracy
@@ -38,15 +38,14 @@ class Adaptivity:
         self.limit, self._most_nodes, self._has_warned = "", math.inf, False
 
     def tolerance(self, place: Place) -> float:
-        last = min(float(place.levels[-1]["continuous_gap"]), 1.0) if place.marks else _FIRST_GAP
-        gap = self._next_gap(last)
+        if not place.marks:  # a cold start gains each digit far more slowly
+            return _SOLVER_SHARE * max(self.accuracy, _FIRST_GAP)
+        gap = self._next_gap(min(float(place.levels[-1]["continuous_gap"]), 1.0))
         # Where more nodes gained too little, the solver may have stopped early.
         letdowns = sum(
             float(fine["continuous_gap"])
             > float(coarse["continuous_gap"]) * _expected(coarse, fine, place)
-            for coarse, fine in itertools.pairwise(
-                place.levels[-len(place.marks) :] if place.marks else []
-            )
+            for coarse, fine in itertools.pairwise(place.levels[-len(place.marks) :])
         )
         # What a coarse level leaves undone costs far more on a fine one.
         return _SOLVER_SHARE * max(self.accuracy, gap / _FORESIGHT) / 3 ** min(letdowns, 3)
