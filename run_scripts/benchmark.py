@@ -54,7 +54,7 @@ class Benchmark:
     def ranks(self) -> None:
         for samples in self._inputs:
             one, two = (self._adaptive(samples, 1e-3, ranks) for ranks in (1, 2))
-            _compare(f"{samples}: accuracy 1e-3, one rank against two", one, two)
+            _compare(f"{samples}: to an accuracy, one rank against two", one, two)
 
     def uniform(self) -> None:
         for samples, accuracy in (*((name, 2e-3) for name in self._inputs), ("case diracs", 1e-2)):
