@@ -127,6 +127,9 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
         samples = list(compress(inputs.loads.moments, weights > 0))
         ends[weights > 0] = distance_brackets(samples, level.above, level.below)
         summary["continuous_distances"] = inputs.geometry.unit * ends
+        # The flows reach only the cells' means, which may be far off where the bracket is tight.
+        summary["distances"] = inputs.geometry.unit * distances.clip(*ends.T)
+        summary["dispersion"] = float(weights @ summary["distances"])
     iterate = Iterate(potentials, found.density, flows)
     return Solution(inputs, element, iterate, summary, level.bracket.indicators)
 

@@ -34,11 +34,11 @@ def test_every_level_holds_the_answer_and_the_width_falls_like_one_over_the_node
     saved = result.gather()
     assert saved.indicators.min() >= 0
     assert saved.indicators.sum() == pytest.approx(upper[-1] - lower[-1], rel=1e-8)
-    for (low, high), distance in zip(
-        result.summary["continuous_distances"], result.distances, strict=True
-    ):
-        assert low <= high
-        assert low - accuracy * exact <= distance <= high
+    low, high = np.transpose(result.summary["continuous_distances"])
+    assert np.all((low <= result.distances) & (result.distances <= high))
+    assert np.all(np.linalg.norm(saved.flows, axis=2) @ cell_volumes(saved) <= high)
+    assert saved.weights @ (high - low) <= accuracy * upper[-1]
+    assert result.dispersion == pytest.approx(exact, rel=accuracy)
 
 
 @pytest.mark.parametrize(

@@ -32,13 +32,8 @@ class Ramp:
 
 _ALONE = {"upper": Ramp(4.0, 5e-5, 2.0, 1.85), "lower": Ramp(0.3, 2e4)}
 # For both bounds a trunk forks into two branches. Each has its share of the round's steps.
-_TRUNK, _BRANCHES = (
-    (Ramp(1.5, 0.5), 0.35),
-    {
-        "upper": (Ramp(0.5, 5e-5), 0.22),
-        "lower": (Ramp(2.0, 1e4, relaxation=1.5), 0.43),
-    },
-)
+_TRUNK = Ramp(1.5, 0.5), 0.35
+_BRANCHES = {"upper": (Ramp(0.5, 5e-5), 0.22), "lower": (Ramp(2.0, 1e4, relaxation=1.5), 0.43)}
 _ERRORS = {"upper": 0.2, "lower": 0.5, "both": 5.0}  # of a round of k steps, times k²
 _KAPPA = 15.0  # over the square of a site's width
 _WITHOUT_FLOW = 0.02  # the factor of the step there
