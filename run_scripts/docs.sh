@@ -4,5 +4,5 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 run_scripts/setup.sh docs
-.venv/bin/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site "$@"
+"${PDEMEDIAN_ENV:-.venv}"/bin/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site "$@"
 echo "the site is build/site/index.html"

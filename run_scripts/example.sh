@@ -4,6 +4,6 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 run_scripts/setup.sh
-.venv/bin/pdemedian solve run_scripts/problems/example.toml -o out/example --overwrite \
+"${PDEMEDIAN_ENV:-.venv}"/bin/pdemedian solve run_scripts/problems/example.toml -o out/example --overwrite \
     "${@:---accuracy=1e-2}"
 echo "the picture is out/example/median.png"

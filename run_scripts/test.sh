@@ -4,6 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 run_scripts/setup.sh test,lint
-[ $# = 0 ] || exec .venv/bin/python -m pytest -q "$@"
-.venv/bin/python -m pytest -q --numprocesses 2 --dist loadfile -m "not crowded"
-.venv/bin/python -m pytest -q -m crowded
+python=${PDEMEDIAN_ENV:-.venv}/bin/python
+[ $# = 0 ] || exec "$python" -m pytest -q "$@"
+"$python" -m pytest -q --numprocesses 2 --dist loadfile -m "not crowded"
+"$python" -m pytest -q -m crowded
