@@ -11,6 +11,8 @@ def import_h5py() -> ModuleType:
 
     PETSc exports its own HDF5 to the whole process, and PyPI's h5py fails if it binds to that.
     """
+    # Whatever h5py imports is bound in the same way, and an OpenMP BLAS crashes if it is.
+    importlib.import_module("numpy")
     flags = sys.getdlopenflags()
     sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
     try:
