@@ -1,6 +1,7 @@
 """`pdemedian mesh`: build or check a mesh, describe it, and write it."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from pdemedian.domains.shapes import SHAPE_PARAMETERS, SHAPES
 from pdemedian.domains.simplices import longest_edges, measures, position
 from pdemedian.domains.source import MeshSource
 from pdemedian.domains.writing import check_output_name, write_mesh
-from pdemedian.results.folder import atomic_file, prepare_folder, require_room
+from pdemedian.results.folder import atomic_file, prepare_folder
+from pdemedian.results.ownership import require_no_input
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import shown
 
@@ -35,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a .geo file's parameter"
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=".msh, .vtu or .xdmf")
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier output")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -58,8 +60,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _require_room(arguments: argparse.Namespace) -> None:
-    output = arguments.output
-    require_room(output.parent, (), overwrite=arguments.overwrite, finished=output.name)
+    require_no_input(output := arguments.output)
+    if os.path.lexists(output) and not arguments.overwrite:
+        raise InputError(f"{output} exists already: choose another name, or pass --overwrite")
 
 
 def _source(arguments: argparse.Namespace) -> MeshSource:

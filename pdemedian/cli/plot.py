@@ -6,6 +6,7 @@ from pathlib import Path
 from pdemedian.cli import status
 from pdemedian.plots.result import plot
 from pdemedian.results.names import PICTURE
+from pdemedian.results.ownership import require_replaceable
 from pdemedian.results.saved import load
 
 
@@ -22,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path = arguments.output or arguments.folder / PICTURE
-    plot(load(arguments.folder), path)
+    result = load(arguments.folder)
+    if arguments.output is None:
+        require_replaceable(path)
+    plot(result, path)
     print(f"drew {path}")
     return status.CONVERGED

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from pdemedian.plots.grid import MEDIAN_COLOR
-from pdemedian.plots.saving import literal
+from pdemedian.plots.saving import labels
 from pdemedian.results.brackets import bracket
 
 MOST_RANKED = 12
@@ -35,7 +35,7 @@ def draw_ranking(axes: Axes, summary: Mapping[str, Any], colors: Sequence[str]) 
     places, inks = np.arange(len(furthest)), [colors[i] for i in furthest]
     axes.barh(places, upper[furthest], color=inks, alpha=0.35)
     axes.barh(places, lower[furthest], color=inks)
-    axes.set_yticks(places, [literal(summary["names"][i], 18) for i in furthest], fontsize="small")
+    axes.set_yticks(places, labels([summary["names"][i] for i in furthest], 18), fontsize="small")
     more = f", the {MOST_RANKED} furthest of {len(upper)}" if len(upper) > MOST_RANKED else ""
     axes.set(title=f"W1 to the median{more}", xlim=(0, None))
     axes.invert_yaxis()

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from pdemedian.plots.saving import literal, save_figure
+from pdemedian.plots.saving import labels, save_figure
 from pdemedian.results.brackets import bracket
 from pdemedian.results.saved import SavedResult
 from pdemedian.support.arrays import Floats
@@ -64,9 +64,8 @@ def draw_samples(axes: Axes, masses: Floats, box: Floats, names: list[str] | Non
     if names:
         pairs = zip(names, SAMPLE_COLORS, strict=False)
         marks = [axes.plot([], [], "s", color=color)[0] for _, color in pairs]
-        labels = [literal(name, 18) for name in names]
         axes.legend(
-            marks, labels, fontsize="x-small", ncols=3, frameon=False, handletextpad=0,
+            marks, labels(names, 18), fontsize="x-small", ncols=3, frameon=False, handletextpad=0,
             columnspacing=0.5, loc="upper center", bbox_to_anchor=(0.5, -0.08),
         )  # fmt: skip
 

@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from pdemedian.plots.figures import MOST_RANKED, draw_levels, draw_ranking, headline
 from pdemedian.plots.grid import MEDIAN_COLOR, SAMPLE_COLORS
 from pdemedian.plots.panels import Layer, draw_arrows, draw_map, draw_mesh, paint, positions
-from pdemedian.plots.saving import literal, save_figure
+from pdemedian.plots.saving import labels, save_figure
 from pdemedian.plots.scenes import MOST_COLORS, Scene, median_scene, scenes
 from pdemedian.results.part import Part
 from pdemedian.results.saved import SavedResult
@@ -53,8 +53,8 @@ def draw_scenes(found: list[Scene], summary: Mapping[str, Any], path: Path) -> N
     figure.suptitle(headline(summary))
     if count <= MOST_COLORS:
         marks = [axes.plot([], [], "s", color=color)[0] for color in (*colors, MEDIAN_COLOR)]
-        labels = [literal(name, 24) for name in (*summary["names"], "median")]
-        figure.legend(marks, labels, loc="outside lower center", ncols=len(marks), frameon=False)
+        names = [*labels(summary["names"], 24), "median"]
+        figure.legend(marks, names, loc="outside lower center", ncols=len(marks), frameon=False)
     save_figure(figure, path)
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from matplotlib.backend_bases import FigureCanvasBase
 
+from pdemedian.results.folder import commit, discard, partial_name
+from pdemedian.results.ownership import require_no_input
 from pdemedian.results.saved import SavedResult
 from pdemedian.support.errors import InputError
 
@@ -15,15 +17,20 @@ _KINDS = ("mesh", "grid", "line", "compare", "distance")
 def plot(result: SavedResult, path: str | os.PathLike[str]) -> None:
     """Draw what `load` or `Result.gather` returned, in the format that the file's suffix names.
 
-    Needs no display and no DOLFINx. Raises InputError for an unknown suffix, or if `path` is a file
-    that pdemedian did not write.
+    Needs no display and no DOLFINx. A file at `path` is replaced. Raises InputError if that is an
+    input, or for an unknown suffix.
     """
     path = Path(path)
     if not isinstance(result, SavedResult) or result.summary.get("kind") not in _KINDS:
         raise InputError("there is nothing to draw: plot takes what load or Result.gather returns")
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"{path}: not a kind of picture: use .png, .pdf or .svg")
+    partial = partial_name(path)
     try:
-        importlib.import_module(f"pdemedian.plots.{result.summary['kind']}").draw(result, path)
+        require_no_input(path, result.summary.get("inputs", {}).values())
+        importlib.import_module(f"pdemedian.plots.{result.summary['kind']}").draw(result, partial)
+        commit(partial, path)
     except OSError as error:
         raise InputError(f"{path}: cannot write the picture: {error.strerror}") from None
+    finally:
+        discard(partial)

@@ -1,6 +1,8 @@
 """What all pictures share: plain text labels and an atomic write, with no GUI backend."""
 
 import io
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -15,6 +17,14 @@ def literal(text: str, longest: int = 40) -> str:
     if len(text) > longest:
         text = text[: longest - 1] + "…"
     return text.replace("$", r"\$")
+
+
+def labels(names: Sequence[str], longest: int) -> list[str]:
+    """As `literal`, but names that would be cut to the same text lose their common start."""
+    if len({literal(name, longest) for name in names}) < len(set(names)):
+        shared = len(os.path.commonprefix(list(names)))  # noqa: RUF071
+        names = ["…" * bool(shared) + name[shared:] for name in names]
+    return [literal(name, longest) for name in names]
 
 
 def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:

@@ -4,6 +4,12 @@ SUMMARY = "summary.json"
 FIELDS = "fields.npz"
 PICTURE = "median.png"
 PIXELS = "median_pixels"  # with the suffix of an input
+VERTICES = "median_vertices"
+_PIXEL_SUFFIXES = "png tif tiff npy npz mat csv tsv txt dat nii nii.gz mgz nc"
+LIKE_INPUTS = (
+    *(f"{PIXELS}.{suffix}" for suffix in _PIXEL_SUFFIXES.split()),
+    *(f"{VERTICES}.{suffix}" for suffix in ("shape.gii", "mgz", "curv")),
+)
 PARAVIEW = "median.vtu"
 CHECKPOINT = "checkpoint.bin"
 

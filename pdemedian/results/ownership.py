@@ -4,12 +4,14 @@ Each file speaks for itself, so that it is still known after a copy, a move or a
 """
 
 import gzip
+import hashlib
 import json
 import os
 import re
 import struct
 import zipfile
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 
 from pdemedian.results.names import (
@@ -41,12 +43,16 @@ _ENDINGS = {
     ".npz": (2, struct.pack("<H", len(_MARK)) + _MARK),
     ".png": (12, _png_chunk(b"tEXt", b"Comment\0" + _MARK) + _png_chunk(b"IEND")),
     ".msh": (0, b"$Comments\n" + _MARK + b"\n$EndComments\n"),
-    ".svgz": (0, gzip.compress(_XML_MARK, 0, mtime=0)),
-    ".gz": (0, gzip.compress(_MARK, 0, mtime=0)),
-    **dict.fromkeys((".npy", ".nii"), (0, _MARK)),
-    **dict.fromkeys((".vtu", ".xdmf", ".svg"), (0, _XML_MARK)),
+    **dict.fromkeys((".npy", ".nii", ".nc", ".curv"), (0, _MARK)),
+    **dict.fromkeys((".vtu", ".xdmf", ".svg", ".gii"), (0, _XML_MARK)),
     **dict.fromkeys((".tex", ".pdf", ".eps", ".ps", ".pgf"), (0, b"% " + _MARK + b"\n")),
     **dict.fromkeys((".jpg", ".jpeg", ".tif", ".tiff", ".gif", ".webp"), (0, _MARK)),
+}
+# A gzip header with a comment. Many readers take a file's last bytes for the size of its content.
+_GZIP_OPENING = b"\x1f\x8b\x08\x10\0\0\0\0\0\xff" + _MARK + b"\0"
+_EARLIER_GZIP_ENDINGS = {
+    ".svgz": gzip.compress(_XML_MARK, 0, mtime=0),
+    ".gz": gzip.compress(_MARK, 0, mtime=0),
 }
 # MATLAB allows nothing after its data, but starts with a line of free text.
 _MAT_OPENING = (b"MATLAB 5.0 MAT-file, " + _MARK).ljust(116)
@@ -66,7 +72,7 @@ _SHORT_HEADERS: dict[str, bytes | tuple[bytes, ...]] = {
 
 
 def mark(path: Path) -> None:
-    """End a finished file with a comment that `is_own` knows, if its format has room for one."""
+    """Give a finished file a comment that `is_own` knows, if its format has room for one."""
     if path.suffix.lower() in _ENDINGS:
         dropped, ending = _ENDINGS[path.suffix.lower()]
         with path.open("rb+") as stream:
@@ -75,6 +81,9 @@ def mark(path: Path) -> None:
     elif path.suffix.lower() == ".mat":
         with path.open("rb+") as stream:
             stream.write(_MAT_OPENING)
+    elif path.suffix.lower() in (".gz", ".svgz", ".mgz"):
+        packed = gzip.compress(gzip.decompress(path.read_bytes()), 1)
+        path.write_bytes(_GZIP_OPENING + packed[10:])  # in place of a header with no comment
 
 
 def is_own(path: Path) -> bool:
@@ -83,7 +92,7 @@ def is_own(path: Path) -> bool:
             return False
         with path.open("rb") as stream:
             head = stream.read(4096)
-        if head.startswith((CHECKPOINT_MAGIC, _MAT_OPENING)) or _is_marked(path):
+        if head.startswith((CHECKPOINT_MAGIC, _MAT_OPENING, _GZIP_OPENING)) or _is_marked(path):
             return True
         if path.stem == PIXELS:
             return bool(_PIXEL_CELL.search(_tail(path, 32)))
@@ -103,12 +112,26 @@ def require_replaceable(path: Path, what: str = "file") -> None:
     """Refuse a name that an input, or anything that pdemedian did not write, has taken."""
     if not os.path.lexists(path):
         return
-    if is_input(path):
-        raise InputError(f"{path}: was read as an input, so it is kept: choose another output")
+    require_no_input(path)
     if not is_own(path):
         raise InputError(
             f"{path}: not a pdemedian {what}, so it is kept: move it, or choose another output"
         )
+
+
+def require_no_input(path: Path, hashes: Collection[str] = ()) -> None:
+    """All that is asked of a file that the caller names as the output.
+
+    `hashes` are the SHA-256 of inputs that an earlier process read.
+    """
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a regular file, so it is kept: choose another output")
+    is_hashed = False
+    if hashes and path.exists():
+        with path.open("rb") as stream:
+            is_hashed = hashlib.file_digest(stream, "sha256").hexdigest() in hashes
+    if is_hashed or is_input(path):
+        raise InputError(f"{path}: was read as an input, so it is kept: choose another output")
 
 
 def remove_own(*paths: Path) -> None:
@@ -118,7 +141,8 @@ def remove_own(*paths: Path) -> None:
 
 
 def _is_marked(path: Path) -> bool:
-    _, ending = _ENDINGS.get(path.suffix.lower(), (0, None))
+    suffix = path.suffix.lower()
+    _, ending = _ENDINGS.get(suffix, (0, _EARLIER_GZIP_ENDINGS.get(suffix)))
     return ending is not None and _tail(path, len(ending)) == ending
 
 

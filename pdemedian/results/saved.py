@@ -21,7 +21,15 @@ from pdemedian.results.folder import (
     require_room,
 )
 from pdemedian.results.locks import locked
-from pdemedian.results.names import CHECKPOINT, FIELDS, PARAVIEW, PICTURE, PIXELS, SUMMARY, TABLES
+from pdemedian.results.names import (
+    CHECKPOINT,
+    FIELDS,
+    LIKE_INPUTS,
+    PARAVIEW,
+    PICTURE,
+    SUMMARY,
+    TABLES,
+)
 from pdemedian.results.ownership import mark, remove_own
 from pdemedian.results.paraview import paraview_file
 from pdemedian.results.part import Part
@@ -159,8 +167,8 @@ def _write_all(writers: Writers, folder: Path, *, overwrite: bool) -> None:
         require_room(folder, writers, overwrite=overwrite)
         if (folder / SUMMARY).exists():
             # The earlier result's views must not outlive it and pass for this one's.
-            names = (SUMMARY, PICTURE, PARAVIEW, *_earlier_tables(folder), *writers)
-            remove_own(*(folder / name for name in names), *folder.glob(f"{PIXELS}.*"))
+            names = (SUMMARY, PICTURE, PARAVIEW, *LIKE_INPUTS, *_earlier_tables(folder), *writers)
+            remove_own(*(folder / name for name in names))
         for name, partial in partials.items():
             commit(partial, folder / name)
     except OSError as error:

@@ -22,7 +22,8 @@ from pdemedian.support.errors import InputError
 POINTS = "points"
 CHECKPOINTS = "checkpoints"
 
-_POINT_NAME = re.compile(r"(size[^_]+_)?p[^_]+_eps[^_]+(_accuracy[^_]+)?")
+_NUMBER = r"(?:inf|\d+(?:\.\d+)?(?:e[-+]\d+)?)"  # and nothing after it, as a user's copy has
+_POINT_NAME = re.compile(f"(size{_NUMBER}_)?p{_NUMBER}_eps{_NUMBER}(_accuracy{_NUMBER})?")
 _CHECKPOINT_NAME = re.compile(r"[0-9a-f]{16}\.bin")
 
 

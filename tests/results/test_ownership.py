@@ -1,9 +1,11 @@
 """No output takes the place of a user's file, or of an input."""
 
+import gzip
 import io
 import shutil
 import xml.etree.ElementTree as ET
 import zipfile
+import zlib
 
 import meshio
 import numpy as np
@@ -16,6 +18,7 @@ from small_problems import bumps, mesh_of, write_bumps
 import pdemedian as pm
 from pdemedian.cli.main import main
 from pdemedian.plots.saving import save_figure
+from pdemedian.results.ownership import is_own, mark
 
 STORED = ROOT / "tests" / "stored" / "format1"
 POINT = "points/size0.5_p4.0_eps0.025"
@@ -112,10 +115,9 @@ def test_overwriting_a_study_removes_its_earlier_points(out):
 
 
 def test_python_keeps_a_users_files(out, result):
-    mine = {out / name: put(out / name) for name in ("median.vtu", "figure.png", "state")}
+    mine = {out / name: put(out / name) for name in ("median.vtu", "state")}
     for attempt in (
         lambda: result.save(out, overwrite=True),
-        lambda: pm.plot(result.gather(), out / "figure.png"),
         lambda: pm.solve(result.mesh, bumps(), checkpoint=out / "state", resume=True),
     ):
         with pytest.raises(pm.InputError, match="not a pdemedian"):
@@ -124,15 +126,61 @@ def test_python_keeps_a_users_files(out, result):
 
 
 @pytest.mark.parametrize("suffix", [".msh", ".vtu", ".xdmf"])
-def test_mesh_replaces_only_its_own_output(out, suffix):
-    own, mine = out / f"own{suffix}", out / f"mine{suffix}"
-    put(mine)
-    for source, output, status in (("square", own, 0), ("disk", own, 0), ("disk", mine, 2)):
-        assert main(["mesh", source, "--size", "1", "-o", str(output), "--overwrite"]) == status
+def test_mesh_replaces_the_file_that_is_named_if_asked_to(out, suffix):
+    mine = put(path := out / f"mine{suffix}")
+    command = ["mesh", "square", "--size", "1", "-o", str(path)]
+    assert (main(command), path.read_bytes()) == (2, mine)
+    assert main([*command, "--overwrite"]) == 0
     before = contents(out)
-    assert main(["mesh", str(own), "-o", str(own), "--overwrite"]) == 2
-    assert contents(out) == before
-    assert mine.read_text() == "mine"
+    assert main(["mesh", str(path), "-o", str(path), "--overwrite"]) == 2
+    assert contents(out) == before != {path: mine}
+
+
+def test_plot_replaces_the_file_that_is_named_and_no_other(out):
+    assert run("line") == 0
+    mine = put(out / "median.png")
+    assert (main(["plot", "out"]), (out / "median.png").read_bytes()) == (2, mine)
+    assert main(["plot", "out", "-o", "out/median.png"]) == 0
+    put(out / "figure.png")
+    pm.plot(pm.load(out), out / "figure.png")
+    assert (out / "figure.png").read_bytes() == (out / "median.png").read_bytes() != mine
+
+
+def test_plot_keeps_an_input_of_the_run_that_it_draws(out):
+    Image.fromarray(np.eye(8, dtype=bool)).save("a.png")
+    sample = (out.parent / "a.png").read_bytes()
+    assert run("grid a.png a.png -q --bright") == 0
+    assert main(["plot", "out", "-o", "a.png"]) == 2
+    assert (out.parent / "a.png").read_bytes() == sample
+
+
+def test_overwriting_keeps_the_copies_that_a_user_made(out):
+    np.save("a.npy", np.eye(8))
+    solve = "solve a.npy a.npy -q --size 0.5 --tol 0.1"
+    assert run(solve) == run("study", "--no-plot -o study") == 0
+    shutil.copy(out / "median_pixels.npy", out / "median_pixels.first.npy")
+    shutil.copytree(f"study/{POINT}", copy := out.parent / f"study/{POINT} copy")
+    before = contents(copy)
+    assert run("solve", "--no-plot --overwrite") == 0
+    assert run("study", "--no-plot -o study --overwrite") == 0
+    assert [path.name for path in out.glob("median_pixels*")] == ["median_pixels.first.npy"]
+    assert contents(copy) == before
+
+
+@pytest.mark.parametrize("name", ["a.nii.gz", "a.svgz", "a.mgz"])
+def test_a_compressed_file_is_marked_in_its_only_member(out, name):
+    (path := out / name).write_bytes(gzip.compress(content := b"voxels" * 99))
+    assert not is_own(path)
+    mark(path)
+    member = zlib.decompressobj(31)
+    assert (member.decompress(path.read_bytes()), member.unused_data) == (content, b"")
+    assert is_own(path)
+
+
+def test_a_mark_in_a_second_member_is_still_known(out):
+    members = (gzip.compress(text, 0, mtime=0) for text in (b"voxels", b"written by pdemedian"))
+    (out / "median_pixels.nii.gz").write_bytes(b"".join(members))
+    assert is_own(out / "median_pixels.nii.gz")
 
 
 @pytest.mark.parametrize("link", [False, True])
