@@ -25,7 +25,7 @@ from pdemedian.fem.driver.recovery import description
 from pdemedian.fem.driver.run import guarded
 from pdemedian.fem.driver.settings import CHOICES, DEFAULT_TOL, Settings, able_at_limit
 from pdemedian.fem.loads.assembly import Loads
-from pdemedian.fem.median import DEFAULT_ACCURACY, DEFAULT_MAX_NODES
+from pdemedian.fem.median import DEFAULT_ACCURACY, most_nodes
 from pdemedian.fem.preparation import from_source, prepare_inputs
 from pdemedian.plots.safely import draw_safely
 from pdemedian.problems.spec import ProblemSpec
@@ -44,6 +44,7 @@ _NO_DISTANCE = {
     **dict.fromkeys(("distance", "lower_bound", "upper_bound"), 0.0),
     **{f"continuous_{name}": 0.0 for name in ("lower_bound", "upper_bound", "gap")},
     **dict.fromkeys(("guaranteed", "converged"), True),
+    "why_not_guaranteed": [],
 }
 
 
@@ -81,9 +82,9 @@ def run(arguments: argparse.Namespace) -> int:
         settings = Settings(**_options(arguments, problem), callback=supervisor)
         origin = on_root(comm, problem.origin)
         on_root(comm, lambda: claim_output(arguments, DISTANCES))
-        inputs, copies = _read(comm, problem, settings)
         if settings.accuracy is not None and settings.max_nodes is None:
-            settings = replace(settings, max_nodes=DEFAULT_MAX_NODES[inputs.geometry.dimension])
+            settings = replace(settings, max_nodes=on_root(comm, lambda: most_nodes(problem)))
+        inputs, copies = _read(comm, problem, settings)
 
         names = problem.names
         pairs: list[dict[str, Any]] = []
@@ -146,8 +147,8 @@ def _read(
         copies.update((i, j) for i, j in pairs if _is_copy(found[i], found[j]))
         return [problem.read_cost(mesh, dimension), *found]
 
-    mesh, (cost, *samples) = from_source(comm, problem.mesh, read, settings.accuracy)
-    return prepare_inputs(mesh, samples, None, settings, cost), comm.bcast(copies)
+    mesh, (cost, *samples) = from_source(comm, problem.mesh, read, settings)
+    return prepare_inputs(mesh, samples, None, settings, cost, problem.notes), comm.bcast(copies)
 
 
 def _figures(inputs: Inputs, pair: list[int], settings: Settings) -> dict[str, Any]:
@@ -158,10 +159,7 @@ def _figures(inputs: Inputs, pair: list[int], settings: Settings) -> dict[str, A
         [loads.moments[k] for k in pair],
         [loads.names[k] for k in pair],
     )
-    figures = distance_figures(replace(inputs, loads=two, weights=np.full(2, 0.5)), settings)
-    if settings.certify:  # the estimate may lie below what is proved
-        figures["distance"] = max(figures["distance"], figures["continuous_lower_bound"])
-    return figures
+    return distance_figures(replace(inputs, loads=two, weights=np.full(2, 0.5)), settings)
 
 
 def _is_copy(first: object, second: object) -> bool:

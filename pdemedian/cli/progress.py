@@ -25,7 +25,9 @@ class Progress:
             self.close()
             self._label, self._last_line = label, -math.inf
         arrived, self._last_gap = gap <= tol < self._last_gap, gap
-        state = f"step {iteration}, gap {gap:.2e}"
+        state = f"step {iteration}"
+        if math.isfinite(gap):  # a round that works on one bound has no gap until it ends
+            state += f", gap {gap:.2e}"
         if sys.stderr.isatty():
             if self._bar is None:
                 layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"

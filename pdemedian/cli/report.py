@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pdemedian.results.brackets import bracket, estimate
+from pdemedian.results.brackets import bracket, distance_brackets, estimate
 
 _MOST_SAMPLES_LISTED = 12
 _LARGE_P = 32
@@ -17,7 +17,7 @@ def describe(summary: Mapping[str, Any]) -> str:
     if summary.get("accuracy"):
         aim = f"accuracy {summary['accuracy']:g}, {len(summary['levels'])} level(s)"
     lines = [
-        *(f"note: {note}" for note in summary["notes"]),
+        *_notes(summary["notes"], summary.get("why_not_guaranteed", [])),
         *(
             f"note: the stage p = {float(stage['p']):g}, eps = {stage['eps']:g} did not converge"
             for stage in summary["stages"][:-1]
@@ -35,11 +35,16 @@ def describe(summary: Mapping[str, Any]) -> str:
     return "\n".join(lines + _ranking(summary))
 
 
+def _notes(notes: list[str], doubts: list[str]) -> list[str]:
+    lines = [f"note: {note}" for note in notes if note not in doubts]
+    return lines + [f"not guaranteed: {doubt}" for doubt in dict.fromkeys(doubts)]
+
+
 def _on_this_mesh(summary: Mapping[str, Any]) -> list[str]:
     ends = summary["lower_bound"], summary["upper_bound"]
     claim = "only the lower bound also holds for the continuous problem"
     if not summary.get("guaranteed"):
-        claim += ", up to the error of quadrature"
+        claim += ", as an estimate"
     return [
         f"dispersion {estimate(summary['dispersion'], *ends)} on this mesh",
         f"the least dispersion on this mesh lies in {bracket(*ends)} "
@@ -51,7 +56,7 @@ def _on_this_mesh(summary: Mapping[str, Any]) -> list[str]:
 
 def _continuous(summary: Mapping[str, Any]) -> list[str]:
     ends = summary["continuous_lower_bound"], summary["continuous_upper_bound"]
-    basis = "guaranteed" if summary["guaranteed"] else "with the error of quadrature estimated"
+    basis = "guaranteed" if summary["guaranteed"] else "as an estimate"
     claim = f"the true least dispersion, of the continuous problem, lies in {bracket(*ends)}"
     if not summary["certified"]:
         return [f"{claim}, {basis}", "--certify adds its lower bound"]
@@ -62,9 +67,7 @@ def _continuous(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _ranking(summary: Mapping[str, Any]) -> list[str]:
-    on_mesh = list(zip(summary["distance_lower_bounds"], summary["distances"], strict=True))
-    ends = summary.get("continuous_distances", on_mesh)
-    columns = summary["distances"], ends, summary["names"], summary["weights"]
+    columns = summary["distances"], distance_brackets(summary), summary["names"], summary["weights"]
     ranked = sorted(zip(*columns, strict=True), key=lambda row: -row[0])
     lines = [
         f"  {name}: weight {weight:.4g}, W1 to the median "
@@ -73,7 +76,7 @@ def _ranking(summary: Mapping[str, Any]) -> list[str]:
     ]
     if (more := len(ranked) - len(lines)) > 0:
         lines.append(f"  and {more} nearer ones")
-    where = ", on this mesh" if ends is on_mesh else ""
+    where = "" if "continuous_distances" in summary else ", on this mesh"
     return [f"the samples, the furthest from the median first{where}:", *lines]
 
 
@@ -84,14 +87,15 @@ def describe_distances(summary: Mapping[str, Any]) -> str:
     if not summary["converged"]:
         verdict = f"NOT CONVERGED ({count - sum(p['converged'] for p in pairs)} of {count} pairs)"
     aim = f"accuracy {summary['accuracy']:g}" if summary["accuracy"] else f"tol {summary['tol']:g}"
-    lines = [*(f"note: {note}" for note in summary["notes"]), f"{verdict} at {aim}"]
+    doubts = [doubt for pair in pairs for doubt in pair.get("why_not_guaranteed", [])]
+    lines = [*_notes(summary["notes"], doubts), f"{verdict} at {aim}"]
     kind = "continuous_" if summary["certify"] else ""
     if not summary["certify"]:
         lines.append("W1 on this mesh (--certify or --accuracy brackets the true one):")
     elif all(pair["guaranteed"] for pair in pairs):
         lines.append("the true W1, guaranteed:")
     else:
-        lines.append("the true W1, with the error of quadrature estimated:")
+        lines.append("the true W1, as an estimate:")
     listed = sorted(pairs, key=lambda pair: pair["converged"])[:_MOST_SAMPLES_LISTED]
     for pair in listed:
         first, second = (names[k] for k in pair["samples"])

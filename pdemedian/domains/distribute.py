@@ -10,9 +10,10 @@ import dolfinx.mesh
 import numpy as np
 import ufl
 
-from pdemedian.domains.mesh_data import MeshData
-from pdemedian.domains.subdivision import split_cells
+from pdemedian.domains.mesh_data import MeshData, Outline
+from pdemedian.domains.subdivision import WARPED, is_warped, split_cells
 from pdemedian.support.arrays import Floats, Ints
+from pdemedian.support.errors import Caveat
 from pdemedian.support.ordering import Ordering
 from pdemedian.support.parallel import together
 
@@ -27,6 +28,9 @@ _ROUND = {
 
 # For meshes made here, the input order is the user's own, and the reader may have left notes.
 reader_notes: WeakKeyDictionary[dolfinx.mesh.Mesh, tuple[str, ...]] = WeakKeyDictionary()
+outlines: WeakKeyDictionary[dolfinx.mesh.Mesh, Outline | None] = WeakKeyDictionary()
+
+_CURVED = Caveat("the mesh is curved: only the corners of its cells are used")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +46,12 @@ def distribute(data: MeshData | None, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
     """Spread rank 0's `data` over `comm`; what other ranks pass is ignored. Collective."""
     if comm.rank == 0:
         assert data is not None
-        points, cells, notes = data.points, data.cells, data.notes
-        comm.bcast((points[:0], cells[:0], notes))
+        points, cells, notes, outline = data.points, data.cells, data.notes, data.outline
+        comm.bcast((points[:0], cells[:0], notes, outline))
     else:
-        points, cells, notes = comm.bcast(None)
+        points, cells, notes, outline = comm.bcast(None)
     mesh = create_mesh(comm, points, cells)
-    reader_notes[mesh] = notes
+    reader_notes[mesh], outlines[mesh] = notes, outline
     return mesh
 
 
@@ -89,7 +93,7 @@ def straight_simplices(
     """
     kind, geometry, comm = mesh.topology.cell_name(), mesh.geometry, mesh.comm
     changes = {
-        "the mesh is curved: only the corners of its cells are used": geometry.cmaps[0].degree > 1,
+        _CURVED: geometry.cmaps[0].degree > 1,
         "each quadrilateral is split into two triangles": kind == "quadrilateral",
         f"each {kind} is split into tetrahedra": kind in _ROUND and kind != "quadrilateral",
         "the mesh is converted to double precision": geometry.x.dtype != np.float64,
@@ -108,6 +112,7 @@ def straight_simplices(
         with together(comm):  # DOLFINx's own diagonal is kept wherever it lies inside
             corners, parents = split_cells(name, points, names, "the mesh", margin=1e12)
         corners = np.take(ring, corners)
+        notes += (WARPED,) * comm.allreduce(is_warped(name, points), op=MPI.LOR)
     order = Ordering(
         comm, 6 * labels[parents] + np.arange(len(parents)) - np.searchsorted(parents, parents)
     )

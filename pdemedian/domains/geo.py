@@ -9,7 +9,7 @@ from pdemedian.domains.geo_text import variables
 from pdemedian.domains.msh import parse_msh
 from pdemedian.domains.raw_mesh import RawMesh
 from pdemedian.support.coordinates import finite_numbers
-from pdemedian.support.errors import InputError
+from pdemedian.support.errors import Caveat, InputError
 from pdemedian.support.limits import MAX_CELLS
 from pdemedian.support.text import choices, shown
 
@@ -37,5 +37,8 @@ def mesh_program(
         if key not in known:
             raise InputError(f"{name}: unknown parameter {shown(key)}; {choices(key, known)}")
         values[key] = float(finite_numbers([value], 1, f"{name}: the parameter {key}")[0])
-    data = run_apart("gmsh_worker", f"{name}: gmsh stopped", program, size, values, name)
-    return parse_msh(data, name)
+    data, is_curved = run_apart("gmsh_worker", f"{name}: gmsh stopped", program, size, values, name)
+    raw = parse_msh(data, name)
+    if is_curved:
+        raw.notes.append(Caveat("the geometry is curved, and the mesh's flat facets stand for it"))
+    return raw

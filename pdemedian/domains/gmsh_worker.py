@@ -21,8 +21,8 @@ _LIBRARIES = (
 
 def work(
     folder: Path, program: Path | str, size: float | None, parameters: dict[str, float], name: str
-) -> bytes:
-    """The mesh, as a binary MSH file."""
+) -> tuple[bytes, bool]:
+    """The mesh, as a binary MSH file, and whether the geometry is curved."""
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -44,7 +44,21 @@ def work(
     except Exception as error:  # gmsh raises nothing more specific
         cause = " ".join(str(error).replace(str(file), name).split())
         raise InputError(f"{name}: gmsh cannot mesh it: {cause}") from None
-    return (folder / "mesh.msh").read_bytes()
+    return (folder / "mesh.msh").read_bytes(), _is_curved(gmsh)
+
+
+def _is_curved(gmsh: Any) -> bool:
+    for dimension, tag in gmsh.model.getEntities(1) + gmsh.model.getEntities(2):
+        kind = gmsh.model.getType(dimension, tag)
+        if kind in ("Line", "Plane") or kind.startswith("Discrete"):
+            continue
+        # An extruded side has a general type, flat or not. An arc may have no inner node.
+        nodes = gmsh.model.mesh.getNodes(dimension, tag, True, False)[1].reshape(-1, 3)
+        if dimension == 1 or (
+            len(nodes) and np.linalg.matrix_rank(nodes - nodes[0], rtol=1e-9) > 2
+        ):
+            return True
+    return False
 
 
 def _mesh(

@@ -25,6 +25,17 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
+class Outline:
+    """The round shape that a mesh is inscribed in."""
+
+    name: str
+    center: Floats
+    radius: float  # the least
+    measure: float
+    is_posed: bool = True  # false once the user holds the mesh itself, and may have moved it
+
+
+@dataclass(frozen=True, eq=False)
 class MeshData:
     """A connected mesh of intervals, triangles or tetrahedra, with every point in use."""
 
@@ -35,3 +46,4 @@ class MeshData:
     cell_fields: dict[str, Floats] = field(default_factory=dict)
     groups: tuple[Group, ...] = ()
     notes: tuple[str, ...] = ()  # what the reader changed, to tell the user
+    outline: Outline | None = None

@@ -35,6 +35,10 @@ class Region(ABC):
             raise InputError(f"{name}: too thin or too small to mesh")
         self.sides = np.array([rounded(side) for side in (upper - lower) / self.scale])
 
+    @property
+    def measure(self) -> float:
+        return self.unit_measure() * self.scale**self.dimension
+
     def from_unit(self, points: Floats) -> Floats:
         fractions = points / self.sides
         return np.where(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdemedian.domains.checks import checked_mesh
 from pdemedian.domains.geo import check_cell_count, mesh_program
-from pdemedian.domains.mesh_data import MeshData
+from pdemedian.domains.mesh_data import MeshData, Outline
 from pdemedian.domains.regions import Box, Polygon, Region, Round, rounded
 from pdemedian.support.coordinates import checked_box, finite_numbers, positive_number
 from pdemedian.support.errors import InputError
@@ -63,13 +64,16 @@ def make_mesh(
     raw = mesh_program(region.program(), unit_size, {}, shape)
     kind = "triangle" if region.dimension == 2 else "tetra"
     cells = np.concatenate([block.nodes for block in raw.blocks if block.kind == kind])
-    return checked_mesh(region.from_unit(raw.points[:, : len(region.lower)]), cells, shape)
+    mesh = checked_mesh(region.from_unit(raw.points[:, : len(region.lower)]), cells, shape)
+    if not isinstance(region, Round):
+        return mesh
+    middle, radii = (region.upper + region.lower) / 2, (region.upper - region.lower) / 2
+    return replace(mesh, outline=Outline(shape, middle, radii.min(), region.measure))
 
 
 def checked_size(region: Region, size: float, name: str) -> float:
     size = positive_number(size, f"{name}: size")
-    measure = region.unit_measure() * region.scale**region.dimension
-    check_cell_count(measure, region.dimension, size, name)
+    check_cell_count(region.measure, region.dimension, size, name)
     return size
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from pdemedian.domains.files import check_settings, read_mesh
+from pdemedian.domains.geo import CELLS_PER_CUBE
+from pdemedian.domains.globe import Patch
 from pdemedian.domains.location import inside_mesh
-from pdemedian.domains.mesh_data import MeshData
-from pdemedian.domains.regions import Region, Round
+from pdemedian.domains.mesh_data import MeshData, Outline
+from pdemedian.domains.regions import Box, Region, Round
 from pdemedian.domains.shapes import checked_size, default_size, make_mesh, shape_region
 from pdemedian.domains.simplices import longest_edges, measures
 from pdemedian.support.arrays import Floats, Mask
@@ -21,7 +23,10 @@ from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
 
 _COARSE = {1: 16, 2: 16, 3: 6}  # cells along the longest side
-_CURVED = 2.0
+# h²/r² over the accuracy. A chord of length h is short by h²/24r². On a sphere the bracket is
+# widened by about h²/2r², which must leave room for the rest of it.
+_CURVED, _SPHERICAL = 2.0, 0.5
+_CELLS_PER_NODE = {2: 2.0, 3: 5.0}
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class MeshSource:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     refine: int = 0  # uniform refinements, which are made once the mesh is distributed
     usual_size: float | None = None  # the size that stands in, if the user gave none
+    patch: Patch | None = None  # of a sphere about the origin: the only part to be meshed
 
     def __post_init__(self) -> None:
         if self.refine < 0:
@@ -57,11 +63,18 @@ class MeshSource:
     def resizable(self) -> bool:
         return self.file is None or self.file.suffix.lower() == ".geo"
 
+    @property
+    def dimension(self) -> int:
+        """Of the cells."""
+        return self._region.dimension if self.file is None else self._mesh.cells.shape[1] - 1
+
     def build(self, size: float | None = None) -> MeshData:
         """The mesh, at `size` if that is given."""
         return self._mesh if size is None or size == self.size else self._built(size)
 
-    def first(self, size: float | None, accuracy: float | None) -> MeshData:
+    def first(
+        self, size: float | None, accuracy: float | None, max_nodes: int | None = None
+    ) -> MeshData:
         """As `build`; but where no size is given, a coarse mesh to refine towards `accuracy`.
 
         Refinement keeps the first polytope, so on a curved domain that must be fine enough itself.
@@ -69,12 +82,8 @@ class MeshSource:
         if accuracy is None or not self.resizable or (size or self.size) != self.usual_size:
             return self.build(size)
         if self.file is None:
-            region = self._region
-            size = region.scale / _COARSE[region.dimension]
-            if isinstance(region, Round):  # a chord of length h is short by h²/24r²
-                radii = (region.upper - region.lower) / 2
-                size = min(size, radii.min() * math.sqrt(_CURVED * accuracy))
-            return self.build(size)
+            share = _SPHERICAL if self.shape == "sphere" else _CURVED
+            return self.build(self._first_size(share * accuracy, max_nodes))
         own = best = self._mesh
         corners, (lower, upper) = own.points[own.cells], self.bounding_box()
         size, whole = (
@@ -89,9 +98,29 @@ class MeshSource:
             size /= 2
         return best
 
+    def first_in_format_2(self, size: float | None, accuracy: float | None) -> MeshData:
+        """As `first` was for the runs that left checkpoints of formats 1 and 2."""
+        size = size or self.size
+        is_usual = size == self.usual_size
+        whole = replace(self, size=None, usual_size=None, patch=None) if self.patch else self
+        if accuracy is not None and is_usual and self.file is None:
+            return whole.build(whole._first_size(_CURVED * accuracy, None))
+        return whole.first(None if is_usual else size, accuracy)
+
+    def _first_size(self, bend: float, max_nodes: int | None) -> float:
+        """`bend` is the most that h²/r² may be on a round shape."""
+        region, d = self._region, self._region.dimension
+        size = region.scale / _COARSE[d]
+        if not (self.patch or isinstance(region, Round)):
+            return size
+        radius = self._radius if self.patch else (region.upper - region.lower).min() / 2
+        cells = _CELLS_PER_NODE[d] * (max_nodes or math.inf) / 2  # half is left for refining
+        least = (CELLS_PER_CUBE[d - 1] * region.measure / cells) ** (1 / d)
+        return min(size, max(radius * math.sqrt(bend), least))
+
     def bounding_box(self) -> tuple[Floats, Floats]:
         """The lower and upper corners: of the exact shape, or of the nodes of a file."""
-        if self.file is None:
+        if self.file is None and self.patch is None:
             return self._region.lower.copy(), self._region.upper.copy()
         return self._mesh.points.min(axis=0), self._mesh.points.max(axis=0)
 
@@ -108,6 +137,7 @@ class MeshSource:
         values = {key: np.asarray(value).tolist() for key, value in self.parameters.items()}
         size = {} if self.size is None else {"size": float(self.size)}
         size |= {"refine": self.refine} if self.refine else {}
+        values |= {"within": self.patch.corners()} if self.patch else {}
         if self.file is None:
             return {"shape": self.shape, **size, **values}
         return {"file": str(self.file), **size, **({"parameters": values} if values else {})}
@@ -116,15 +146,29 @@ class MeshSource:
         """Without the mesh, which other ranks need not receive whole."""
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
+    @property
+    def _radius(self) -> float:
+        return float(self.parameters["radius"])
+
     @cached_property
     def _region(self) -> Region:
-        return shape_region(str(self.shape), self.parameters)
+        """For a patch, its rectangle in the tangent plane."""
+        region = shape_region(str(self.shape), self.parameters)
+        if self.patch is None:
+            return region
+        box = self._radius * self.patch.box
+        return Box(box[:2], box[2:], 2, "the region")
 
     @cached_property
     def _mesh(self) -> MeshData:
         return self._built(self.size)
 
     def _built(self, size: Any) -> MeshData:
+        if self.patch is not None:
+            flat = make_mesh("rectangle", size / self._radius, box=self.patch.box)
+            sphere = Outline("sphere", np.zeros(3), self._radius, 4 * math.pi * self._radius**2)
+            points = self._radius * self.patch.lifted(flat.points)
+            return MeshData(points, flat.cells, "sphere", outline=sphere)
         if self.file is None:
             return make_mesh(str(self.shape), size, **self.parameters)
         return read_mesh(self.file, size=size, parameters=self.parameters)

@@ -6,9 +6,12 @@ import numpy as np
 
 from pdemedian.domains.raw_mesh import ELEMENTS, RawMesh
 from pdemedian.domains.records import check_limit, refusing
-from pdemedian.domains.simplices import distinct_rows, in_space, position
+from pdemedian.domains.simplices import distinct_rows, in_space, longest_edges, position
 from pdemedian.support.arrays import Floats, Ints
-from pdemedian.support.errors import InputError
+from pdemedian.support.errors import Caveat, InputError
+
+WARPED = Caveat("some faces of four corners are not flat: they are folded into two triangles")
+_FLAT = 1e-9  # of a face's size, beside the rounding of its coordinates
 
 # The two ways to cut a quadrilateral into two triangles.
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
@@ -61,7 +64,7 @@ def simplices_of(raw: RawMesh, dimension: int, name: str) -> Simplices:
     first_listing = np.full(raw.count, -1)
     inner = np.zeros(len(raw.points), dtype=bool)
     simplices, origins = [np.empty((0, dimension + 1), dtype=np.int64)], [np.empty(0, dtype=int)]
-    notes = []
+    notes: list[str] = []
     has_quadrilateral_faces = any(block.kind in _FACES for block in raw.blocks)
     for kind, (own_dimension, corners) in ELEMENTS.items():
         chosen = [block for block in raw.blocks if block.kind == kind]
@@ -81,6 +84,7 @@ def simplices_of(raw: RawMesh, dimension: int, name: str) -> Simplices:
                 check_limit(sum(map(len, simplices)) + most * len(nodes))
             parts = "triangles" if kind == "quad" else "tetrahedra"
             notes.append(f"{len(nodes):,} {noun} were split into {parts}")
+            notes += [WARPED] * (WARPED not in notes and is_warped(kind, raw.points[nodes]))
             if kind == "quad" and has_quadrilateral_faces:
                 pieces, parents = split_faces(nodes)
             else:
@@ -90,10 +94,19 @@ def simplices_of(raw: RawMesh, dimension: int, name: str) -> Simplices:
         origins.append(origin)
     nodes, origin = np.concatenate(simplices), np.concatenate(origins)
     if inner.any():
-        notes.append("the cells are of second or higher order: only their corners are used")
+        notes.append(Caveat("the cells are of second or higher order: only their corners are used"))
     inner[nodes] = False
     order = np.argsort(origin, kind="stable")
     return Simplices(nodes[order], origin[order], first_listing, int(inner.sum()), notes)
+
+
+def is_warped(kind: str, corners: Floats) -> bool:
+    """Whether splitting cells with these `corners` (k, c, d) changes the shape of any."""
+    faces = [face for face in _FACES.get(kind, [[0, 1, 2, 3]]) if len(face) == 4]
+    quads = in_space(corners)[:, faces].reshape(-1, 4, 3)
+    sizes, volumes = longest_edges(quads), np.abs(np.linalg.det(quads[:, 1:] - quads[:, :1]))
+    rounding = 8 * np.spacing(np.abs(corners).max(initial=0.0))
+    return bool(np.any(volumes > (_FLAT * sizes + rounding) * sizes**2))
 
 
 def split_cells(

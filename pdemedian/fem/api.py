@@ -4,6 +4,7 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -12,6 +13,7 @@ import dolfinx
 from numpy.typing import ArrayLike
 
 from pdemedian.domains import files, shapes
+from pdemedian.domains.mesh_data import MeshData
 from pdemedian.fem.driver.distances import distance_figures
 from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import (
@@ -57,6 +59,7 @@ class Distance(float):
     continuous_upper_bound: float
     continuous_gap: float
     guaranteed: bool
+    why_not_guaranteed: list[str]
     converged: bool
 
 
@@ -224,13 +227,14 @@ def make_mesh(
     Raises:
         InputError: on every rank, for an unknown shape, a wrong parameter or too many cells.
     """
-    return mesh_and_samples(
-        comm,
-        lambda: shapes.make_mesh(
+
+    def build() -> MeshData:
+        mesh = shapes.make_mesh(
             shape, size, box=box, center=center, radius=radius, radii=radii, vertices=vertices
-        ),
-        refine=refine,
-    )[0]
+        )
+        return replace(mesh, outline=mesh.outline and replace(mesh.outline, is_posed=False))
+
+    return mesh_and_samples(comm, build, refine=refine)[0]
 
 
 def read_mesh(

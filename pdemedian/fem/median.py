@@ -85,13 +85,16 @@ def median(
     problem = on_root(
         comm, lambda: problem_from_samples(samples, weights, size=size, radius=radius, **reading)
     )
+    most = max_nodes or most_nodes(problem)
     mesh, measures = mesh_and_samples(
         comm,
-        lambda: (size is None and _on_pixels(problem)) or problem.mesh.first(None, accuracy),
+        lambda: (
+            (size is None and _on_pixels(problem, most)) or problem.mesh.first(None, accuracy, most)
+        ),
         problem.samples,
     )
-    settings = Settings(**options, max_nodes=max_nodes or DEFAULT_MAX_NODES[mesh.topology.dim])
-    inputs = prepare_inputs(mesh, measures, problem.weights, settings, cost)
+    settings = Settings(**options, max_nodes=most)
+    inputs = prepare_inputs(mesh, measures, problem.weights, settings, cost, problem.notes)
     origin = on_root(comm, problem.origin)
     if size is None:  # the shape's usual size is not the one that was used
         del origin["mesh"]["size"]
@@ -107,14 +110,18 @@ def median(
     return result
 
 
-def _on_pixels(problem: ProblemSpec) -> MeshData | None:
+def most_nodes(problem: ProblemSpec) -> int:
+    return DEFAULT_MAX_NODES[problem.mesh.dimension]
+
+
+def _on_pixels(problem: ProblemSpec, max_nodes: int) -> MeshData | None:
     """A small mesh that follows the pixels, or will once it is refined, if the samples have one."""
     images = [sample for sample in problem.sources if isinstance(sample, Image)]
     grids = {(image.box, image.values.shape) for image in images}
     if len(images) < len(problem.sources) or len(grids) > 1:
         return None
     ((box, shape),) = grids
-    counts, most = np.array(shape[::-1]), _MOST_BRICKS[len(shape)]
+    counts, most = np.array(shape[::-1]), min(_MOST_BRICKS[len(shape)], max_nodes)
     while math.prod(counts) > most and not np.any(counts % 2):
         counts //= 2
     sides = np.ptp(np.reshape(np.array(box), (2, -1)), axis=0) / counts

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -23,6 +24,7 @@ from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.costs import apply_cost
 from pdemedian.fem.loads.held import hold
 from pdemedian.problems.spec import ProblemSpec
+from pdemedian.results.checkpoint import read_header
 from pdemedian.samples.files import array_sample, read_sample
 from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.weights import normalised_weights
@@ -52,13 +54,20 @@ def from_source(
     comm: MPI.Intracomm,
     source: MeshSource,
     read_samples: Callable[[MeshData, int], list[Any]],
-    accuracy: float | None = None,
+    settings: Settings,
     size: float | None = None,
 ) -> tuple[dolfinx.mesh.Mesh, list[Any]]:
-    """As `mesh_and_samples`. With an `accuracy` and no size, the mesh starts coarse."""
-    return mesh_and_samples(
-        comm, lambda: source.first(size, accuracy), read_samples, source.refine, hold
-    )
+    """As `mesh_and_samples`. With an accuracy and no size, the mesh starts coarse."""
+
+    def build() -> MeshData:
+        mesh, path = source.first(size, settings.accuracy, settings.max_nodes), settings.checkpoint
+        if mesh.outline and settings.resume and path is not None and Path(path).exists():
+            children = 2 ** ((mesh.cells.shape[1] - 1) * source.refine)
+            if read_header(Path(path))["problem"]["mesh"][1] != children * len(mesh.cells):
+                return source.first_in_format_2(size, settings.accuracy)
+        return mesh
+
+    return mesh_and_samples(comm, build, read_samples, source.refine, hold)
 
 
 def problem_inputs(
@@ -73,8 +82,9 @@ def problem_inputs(
     def read(mesh: MeshData, dimension: int) -> list[Any]:
         return [problem.read_cost(mesh, dimension), *problem.samples(mesh, dimension)]
 
-    mesh, (own, *samples) = from_source(comm, problem.mesh, read, settings.accuracy, size)
-    return prepare_inputs(mesh, samples, problem.weights, settings, own if cost is None else cost)
+    mesh, (own, *samples) = from_source(comm, problem.mesh, read, settings, size)
+    cost = own if cost is None else cost
+    return prepare_inputs(mesh, samples, problem.weights, settings, cost, problem.notes)
 
 
 def prepare_inputs(
@@ -83,8 +93,9 @@ def prepare_inputs(
     weights: ArrayLike | None,
     settings: Settings,
     cost: Any = None,
+    notes: Sequence[str] = (),
 ) -> Inputs:
-    """Collective."""
+    """`notes` say what was done to the problem on its way here. Collective."""
     if isinstance(mesh, MeshData):
         mesh = distribute(mesh, MPI.COMM_WORLD)
     if not isinstance(mesh, dolfinx.mesh.Mesh):
@@ -104,7 +115,7 @@ def prepare_inputs(
         if cost is not None:  # with the user's own unit of length, the cost too is taken as it is
             cost = apply_cost(geometry, cost, None if settings.length_scale is None else 1.0)
         loads = assemble_loads(geometry, samples, settings.element_type.needs_moments)
-        return Inputs(geometry, loads, shares, cost)
+        return Inputs(geometry, loads, shares, cost, tuple(notes))
 
 
 def _opened(sample: Any, geometry: Geometry, name: str) -> Any:

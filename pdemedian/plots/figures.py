@@ -10,7 +10,7 @@ from matplotlib.ticker import NullFormatter
 
 from pdemedian.plots.grid import MEDIAN_COLOR
 from pdemedian.plots.saving import labels
-from pdemedian.results.brackets import bracket
+from pdemedian.results.brackets import bracket, distance_brackets
 
 MOST_RANKED = 12
 
@@ -30,8 +30,10 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def draw_ranking(axes: Axes, summary: Mapping[str, Any], colors: Sequence[str]) -> None:
     """Each bar is solid up to the lower bound, and pale up to the upper one."""
-    upper, lower = (np.array(summary[key], float) for key in ("distances", "distance_lower_bounds"))
-    furthest = np.argsort(-upper, kind="stable")[:MOST_RANKED]
+    distances = np.array(summary["distances"], float)
+    lower, upper = np.array(distance_brackets(summary), float).T
+    upper = np.where(np.isfinite(upper), upper, distances)  # a sample of no weight has no bracket
+    furthest = np.argsort(-distances, kind="stable")[:MOST_RANKED]
     places, inks = np.arange(len(furthest)), [colors[i] for i in furthest]
     axes.barh(places, upper[furthest], color=inks, alpha=0.35)
     axes.barh(places, lower[furthest], color=inks)

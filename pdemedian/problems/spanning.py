@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdemedian.domains.globe import Patch
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.samples.files import array_sample, read_sample
@@ -74,13 +75,15 @@ def problem_from_samples(
 def spanned_by(
     samples: Sequence[Image | Points], size: float | None, radius: float | None
 ) -> tuple[MeshSource, list[Any]]:
-    """The sphere or the box that holds the samples, and the samples with their places in it."""
+    """The box or part of a sphere that holds the samples, and the samples placed in it."""
     on_globe = [sample for sample in samples if isinstance(sample, GlobePoints)]
     if len(on_globe) == len(samples):
         radii = {sample.radius for sample in on_globe} if radius is None else {radius}
         if len(radii) > 1:
             raise InputError(f"the points lie on spheres of different radii, {sorted(radii)}")
-        return MeshSource(None, "sphere", size, {"radius": radii.pop()}), list(samples)
+        directions = np.vstack([sample.coordinates / sample.radius for sample in on_globe])
+        patch = Patch.around(directions, _MARGIN)
+        return MeshSource(None, "sphere", size, {"radius": radii.pop()}, patch=patch), list(samples)
     if on_globe:
         raise InputError(f"{on_globe[0].name} has longitudes and latitudes, but others have none")
     if radius is not None:

@@ -37,6 +37,7 @@ class ProblemSpec:
     needs_mesh: str | None = None  # says which sample lives on the mesh, if one does
     cost: Callable[[MeshData | None, int], Any] | None = None  # what reads it, for `read_cost`
     first_file: tuple[Path, dict[str, Any]] | None = None  # the first sample's, and how it is read
+    notes: tuple[str, ...] = ()  # for the report; a `Caveat` also withholds the guarantee
 
     def samples(self, mesh: MeshData | None, dimension: int) -> list[Measure]:
         """Read the samples, for a domain in R^dimension. Only fields and groups need `mesh`."""
@@ -57,8 +58,8 @@ class ProblemSpec:
     def _on_sphere(self, points: GlobePoints, mesh: MeshData | None) -> Points:
         """The domain must be a sphere, or a part of one about the origin."""
         if self.mesh.shape == "sphere":
-            lower, upper = self.mesh.bounding_box()
-            return points.moved((lower + upper) / 2, (upper - lower)[0] / 2)
+            sphere = {"center": np.zeros(3), "radius": 1.0, **self.mesh.parameters}
+            return points.moved(np.array(sphere["center"], float), float(sphere["radius"]))
         mesh = mesh or self.mesh.build()
         if mesh.points.shape[1] == mesh.cells.shape[1] == 3:
             for center in (np.zeros(3), (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2):

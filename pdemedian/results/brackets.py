@@ -1,7 +1,9 @@
 """Bounds as text, rounded outwards so that they still hold as printed."""
 
 import math
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any
 
 
 def bracket(lower: float | str, upper: float | str, digits: int = 8) -> str:
@@ -16,13 +18,19 @@ def bracket(lower: float | str, upper: float | str, digits: int = 8) -> str:
 
 
 def estimate(value: float, lower: float | str, upper: float | str) -> str:
-    """`value`, moved into the bracket, with the digits that it supports or needs to stay inside."""
+    """`value`, with the digits that the bracket supports, or one more to stay inside it."""
     lower, upper = float(lower), float(upper)
     for digits in range(min(8, max(1, known_digits(lower, upper))), 9):
-        text = f"{min(max(value, lower), upper):#.{digits}g}".replace(".e", "e").rstrip(".")
+        text = f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
         if digits > max(1, known_digits(lower, upper)) or lower <= float(text) <= upper:
             break
     return text
+
+
+def distance_brackets(summary: Mapping[str, Any]) -> list[Any]:
+    """Of W1 from the median to each sample: the true ones if the run has them."""
+    on_mesh = list(zip(summary["distance_lower_bounds"], summary["distances"], strict=True))
+    return summary.get("continuous_distances", on_mesh)
 
 
 def known_digits(lower: float | str, upper: float | str) -> int:

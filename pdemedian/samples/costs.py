@@ -72,4 +72,4 @@ def _entry(entry: Any, axes: int) -> Callable[[Floats], Floats]:
             f"of numbers and formulas, not {shown(entry)}"
         )
     value = float(entry)
-    return lambda x: np.full(x.shape[1], value)
+    return Formula(repr(value), "the cost") if np.isfinite(value) else lambda _: np.array(value)

@@ -14,6 +14,7 @@ from pdemedian.support.text import choices, shown
 
 
 class Operation(NamedTuple):
+    name: str  # as it is written; for a chain of comparisons, their signs
     function: Callable[..., Any]
     operands: int
 
@@ -118,38 +119,39 @@ class _Parser:
             if strength == _COMPARE:
                 self._comparisons(depth)
                 continue
-            self._take()
+            sign = self._take()
             if strength == _POWER:
                 self._expression(_SIGN, depth + 1)
             else:
                 self._expression(strength + 1, depth)
-            self._steps.append(Operation(function, 2))
+            self._steps.append(Operation(sign, function, 2))
 
     def _comparisons(self, depth: int) -> None:
         """a < b < c means a < b and b < c."""
         tests = []
         while self._token in _COMPARISONS:
-            tests.append(_COMPARISONS[self._take()])
+            tests.append(self._take())
             self._expression(_SUM, depth)
             if len(tests) > MAX_FORMULA_NESTING:
                 self._refuse(f"more than {MAX_FORMULA_NESTING} comparisons are chained")
 
         def chained(*values: Any) -> Any:
             pairs = zip(tests, values, values[1:], strict=False)
-            return reduce(np.logical_and, (test(left, right) for test, left, right in pairs))
+            return reduce(np.logical_and, (_COMPARISONS[sign](a, b) for sign, a, b in pairs))
 
-        self._steps.append(Operation(chained, len(tests) + 1))
+        self._steps.append(Operation(" ".join(tests), chained, len(tests) + 1))
 
     def _operand(self, weakest: int, depth: int) -> None:
         token = self._token
         if token in ("+", "-"):
             self._take()
             self._expression(_SIGN, depth + 1)
-            self._steps.append(Operation(np.negative if token == "-" else np.positive, 1))
+            function = np.negative if token == "-" else np.positive
+            self._steps.append(Operation(function.__name__, function, 1))
         elif token == "not" and weakest <= _NOT:
             self._take()
             self._expression(_NOT, depth + 1)
-            self._steps.append(Operation(np.logical_not, 1))
+            self._steps.append(Operation(token, np.logical_not, 1))
         elif token == "(":
             self._take()
             self._expression(_OR, depth + 1)
@@ -179,9 +181,9 @@ class _Parser:
             self._expression(_OR, depth + 1)
             given += 1
             if wanted is None and given > 1:
-                self._steps.append(Operation(function, 2))  # in pairs, to keep the stack short
+                self._steps.append(Operation(name, function, 2))  # in pairs, for a short stack
         if self._token == ")" and (given != wanted if wanted else given < 2):
             self._refuse(f"{name} takes {wanted or 'at least 2'} argument(s), not {given}")
         self._expect(")")
         if wanted:
-            self._steps.append(Operation(function, wanted))
+            self._steps.append(Operation(name.replace("arc", "a"), function, wanted))

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from pdemedian.samples.formula_parser import COORDINATES, Operation, parse
+from pdemedian.samples.formula_ranges import Range, applied
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import shown
+
+_INSET = 64  # units in the last place, so that a jump along a facet is in neither cell
 
 
 class Formula:
@@ -46,3 +49,21 @@ class Formula:
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, name={self.name!r})"
+
+
+def formula_range(formula: Formula, simplices: Floats) -> Floats:
+    """(2, k): bounds on its values inside each of the `simplices` (k, corners, D)."""
+    corners = np.ascontiguousarray(simplices.T)
+    inwards = corners.mean(axis=1, keepdims=True) - corners
+    inset = _INSET * np.spacing(np.abs(corners).max(initial=0.0))
+    corners = corners + inwards * (inset / np.abs(inwards).max(axis=(0, 1)).clip(min=inset))
+    stack: list[Range] = []
+    with np.errstate(all="ignore"):
+        for step in formula._steps:
+            if isinstance(step, Operation):
+                operands = stack[-step.operands :]
+                stack[-step.operands :] = [applied(step.name, step.function, operands)]
+            else:
+                value = corners[COORDINATES.index(step)] if isinstance(step, str) else step
+                stack.append(Range.exactly(value))
+    return np.array([np.broadcast_to(end[0], len(simplices)) for end in stack[0].level()])

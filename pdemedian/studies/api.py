@@ -151,7 +151,7 @@ def plan_study(
         if problem is not None:
             return problem_inputs(group, problem, own, point.size, cost)
         if isinstance(mesh, MeshSource):
-            built, _ = from_source(group, mesh, lambda *_: [], point.accuracy, point.size)
+            built, _ = from_source(group, mesh, lambda *_: [], own, point.size)
         else:
             built = mesh(group, point.size) if callable(mesh) else mesh
         on_mesh = samples(built) if callable(samples) else samples

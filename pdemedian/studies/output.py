@@ -105,7 +105,7 @@ def _which_bracket(study: Study) -> str:
     if not rows:
         return "the dispersions are those on each mesh: --certify brackets the true one"
     exact = all(row["guaranteed"] for row in rows)
-    basis = "guaranteed" if exact else "with the error of quadrature estimated"
+    basis = "guaranteed" if exact else "as an estimate"
     return f"the continuous bracket holds the true least dispersion, {basis}"
 
 

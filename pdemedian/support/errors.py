@@ -1,4 +1,4 @@
-"""What the package raises, and warns of, when the fault is in the input."""
+"""What the package raises, warns of and notes, when the cause is in the input."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """The input was used, but may not mean what its author intended."""
+
+
+class Caveat(str):
+    """A note on a run that is also a reason why its bracket is not `guaranteed`."""

@@ -13,9 +13,6 @@ from pdemedian.fem.linalg.system import System
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
-# Gaps are relative to at least this, on the scaled domain, so that a dispersion of 0 can converge.
-SMALLEST_SCALE = 1e-6
-
 _ROUNDING = 1e-13  # of a unit mass: a defect that is not worth repairing
 _LARGEST_DEFECT = 1e-10  # a defect left after the repair that voids the upper bounds
 _REPAIRS = 3
@@ -31,11 +28,13 @@ class Certificate:
     lower_bound: float  # on the optimal dispersion
     upper_bound: float
     error: float  # what the tolerance applies to: the relative Fenchel gap (J + D)/D
+    defect: float = 0.0  # the most mass that the flows to any one sample leave unaccounted for
 
 
-def relative_gap(lower: float, upper: float) -> float:
+def relative_gap(lower: float, upper: float, smallest_scale: float = 0.0) -> float:
     gap = abs(float(upper) - float(lower))
-    return gap / max(upper, SMALLEST_SCALE) if math.isfinite(gap) else math.inf
+    scale = max(upper, smallest_scale) or gap or 1.0
+    return gap / scale if math.isfinite(gap) else math.inf
 
 
 def uncrossed(lower: Floats | float, upper: Floats | float, potential: float) -> Floats:
@@ -54,10 +53,10 @@ def certify(problem: Problem, laplace: System, stage: Stage, iterate: Iterate) -
     density = iterate.density.clip(min=0)
     mass = element.sites.sum(density, element.masses)
     density = density / mass if mass > 0 else np.full_like(density, 1 / element.measure)
-    flows, feasible = _repaired(problem, laplace, density, iterate.flows)
+    flows, defect = _repaired(problem, laplace, density, iterate.flows)
     potentials, least, lower = dual_bounds(problem, stage, iterate.potentials)
     upper = energy = math.inf
-    if feasible:
+    if defect <= _LARGEST_DEFECT:
         fluxes = lengths(flows) * weights
         upper = element.gradient.integrate(fluxes).sum()
         energy = element.gradient.integrate(stage.law.conjugate(fluxes)).sum()
@@ -66,7 +65,8 @@ def certify(problem: Problem, laplace: System, stage: Stage, iterate: Iterate) -
         uncrossed(least, energy, size)
         lower = float(uncrossed(lower, upper, element.reach))
     repaired = Iterate(potentials, density, flows)
-    return Certificate(repaired, energy, least, lower, upper, relative_gap(least, energy))
+    error = relative_gap(least, energy, element.smallest_scale)
+    return Certificate(repaired, energy, least, lower, upper, error, defect)
 
 
 def certify_below(problem: Problem, stage: Stage, iterate: Iterate) -> Certificate:
@@ -76,7 +76,9 @@ def certify_below(problem: Problem, stage: Stage, iterate: Iterate) -> Certifica
     return Certificate(scaled, math.inf, least, lower, math.inf, math.inf)
 
 
-def best_of_both(old: Certificate, new: Certificate, *, newer_flows: bool) -> Certificate:
+def best_of_both(
+    element: Element, old: Certificate, new: Certificate, *, newer_flows: bool
+) -> Certificate:
     """At the limit: the better potentials, with the better flows or the newer ones."""
     above = new if newer_flows or new.energy <= old.energy else old
     below = new if new.lower_bound > old.lower_bound else old
@@ -84,15 +86,15 @@ def best_of_both(old: Certificate, new: Certificate, *, newer_flows: bool) -> Ce
         above,
         iterate=replace(above.iterate, potentials=below.iterate.potentials),
         energy_lower_bound=below.energy_lower_bound,
-        lower_bound=float(uncrossed(below.lower_bound, above.upper_bound, 10.0)),
-        error=relative_gap(below.energy_lower_bound, above.energy),
+        lower_bound=float(uncrossed(below.lower_bound, above.upper_bound, element.reach)),
+        error=relative_gap(below.energy_lower_bound, above.energy, element.smallest_scale),
     )
 
 
 def _repaired(
     problem: Problem, laplace: System, density: Floats, flows: Floats
-) -> tuple[Floats, bool]:
-    """Add to the flows the gradients that make the constraint hold to rounding."""
+) -> tuple[Floats, float]:
+    """Add the gradients that make the constraint hold to rounding. Also return what is left."""
     element, previous = problem.element, math.inf
     for repairs_left in range(_REPAIRS, -1, -1):
         defect = problem.defect(density, flows)
@@ -106,7 +108,7 @@ def _repaired(
             flows = flows + element.gradient(laplace.solve(defect, max(_ROUNDING / size, 1e-13)))
         except Breakdown:
             break
-    return flows, bool(size <= _LARGEST_DEFECT)
+    return flows, float(size)
 
 
 def dual_bounds(problem: Problem, stage: Stage, potentials: Floats) -> tuple[Floats, float, float]:

@@ -6,7 +6,6 @@ import warnings
 
 import dolfinx
 
-from pdemedian.fem.bounds.certificate import SMALLEST_SCALE
 from pdemedian.fem.bounds.continuous import Bracket
 from pdemedian.fem.driver.checkpoints import Place
 from pdemedian.fem.driver.marking import mark
@@ -27,43 +26,40 @@ _LEVELS_BEFORE_FORECAST = 3
 _MOST_LEVELS = 40  # cells that are halved more often than this are lost in rounding
 _HOPELESS = 3.0  # times the nodes that fit
 _NODES_TO_TELL_APART = 20_000
+_MOST_LASTING = 0.8  # of the accuracy, beyond which the rest is not worth refining for
 
 
 class Adaptivity:
-    """All methods are collective. `limit` says why `refined` gave no mesh."""
+    """All methods are collective. `limit` says why the run went no further."""
 
     def __init__(self, settings: Settings) -> None:
         assert settings.accuracy is not None
-        self.accuracy, self._max_nodes = settings.accuracy, settings.max_nodes
+        self._asked, self._max_nodes = settings.accuracy, settings.max_nodes
+        # Refinement sees the gaps and the accuracy less the part that it cannot remove.
+        self.accuracy, self._lasting = settings.accuracy, 0.0
         self.limit, self._most_nodes, self._has_warned = "", math.inf, False
 
     def tolerance(self, place: Place) -> float:
         if not place.marks:  # a cold start gains each digit far more slowly
             return _SOLVER_SHARE * max(self.accuracy, _FIRST_GAP)
-        gap = self._next_gap(min(float(place.levels[-1]["continuous_gap"]), 1.0))
+        gap = self._next_gap(min(self._open(place.levels[-1]), 1.0))
         # Where more nodes gained too little, the solver may have stopped early.
         letdowns = sum(
-            float(fine["continuous_gap"])
-            > float(coarse["continuous_gap"]) * _expected(coarse, fine, place)
+            self._open(fine) > self._open(coarse) * _expected(coarse, fine, place)
             for coarse, fine in itertools.pairwise(place.levels[-len(place.marks) :])
         )
         # What a coarse level leaves undone costs far more on a fine one.
         return _SOLVER_SHARE * max(self.accuracy, gap / _FORESIGHT) / 3 ** min(letdowns, 3)
 
-    def verdict(self, level: Level, levels: list[Record]) -> str | None:
-        """Why the run ends at this level, if it does."""
+    def goes_on(self, level: Level, levels: list[Record]) -> bool:
+        """Whether to refine this level."""
         geometry, bracket = level.inputs.geometry, level.bracket
-        if bracket.gap <= self.accuracy:
-            return "converged"
-        if len(levels) >= _MOST_LEVELS:
-            return f"the bracket has not closed in {_MOST_LEVELS} levels"
-        if bracket.indicators is None:
-            return level.status
-        if (
-            bracket.lower < SMALLEST_SCALE * self.accuracy
-            and geometry.nodes.total > _NODES_TO_TELL_APART
-        ):
-            return "the samples cannot be told apart, so no relative accuracy can be shown"
+        self._lasting = bracket.lasting / (bracket.upper or 1.0)
+        is_blocked = self._lasting > _MOST_LASTING * self._asked
+        self.accuracy = self._asked - (0.0 if is_blocked else self._lasting)
+        self.limit = self._dead_end(level, levels, is_blocked)
+        if self.limit or bracket.gap <= self._asked:
+            return False
 
         per_node = _BYTES_PER_NODE_AND_SAMPLE[geometry.dimension] * (len(level.inputs.weights) + 1)
         self._most_nodes = available_bytes(geometry.ranks.comm) / per_node
@@ -71,28 +67,53 @@ class Adaptivity:
         if self._max_nodes is not None and self._max_nodes < self._most_nodes:
             self._most_nodes, self.limit = self._max_nodes, f"max_nodes is {self._max_nodes:,}"
         needed = self._needed_nodes(levels, geometry.dimension)
-        self.limit += f", and accuracy {self.accuracy:g} needs about {float(f'{needed:.2g}'):,.0f}"
+        self.limit += f", and accuracy {self._asked:g} needs about {float(f'{needed:.2g}'):,.0f}"
         if len(levels) < _LEVELS_BEFORE_FORECAST or needed <= self._most_nodes:
-            return None
+            return True
         if self._max_nodes is None and needed > _HOPELESS * self._most_nodes:
-            return f"out of reach: {self.limit}"
+            self.limit = f"out of reach: {self.limit}"
+            return False
         if not self._has_warned and geometry.ranks.comm.rank == 0:
             warnings.warn(f"probably out of reach: {self.limit}", RuntimeWarning, stacklevel=1)
         self._has_warned = True
-        return None
+        return True
+
+    def _dead_end(self, level: Level, levels: list[Record], is_blocked: bool) -> str:
+        """Why no finer mesh would help, if none would."""
+        geometry, bracket = level.inputs.geometry, level.bracket
+        tiny = geometry.smallest_scale * self._asked
+        if len(levels) >= _MOST_LEVELS:
+            return f"the bracket has not closed in {_MOST_LEVELS} levels"
+        if bracket.indicators is None:
+            return level.hindrance or "rounding keeps the flows from carrying all of the mass"
+        if bracket.upper < tiny or (
+            bracket.lower < tiny and geometry.nodes.total > _NODES_TO_TELL_APART
+        ):
+            return "the samples cannot be told apart, so no relative accuracy can be shown"
+        if is_blocked and self._open(levels[-1]) <= max(self._asked, self._lasting / 2):
+            cause = "rounding, or points moved onto the mesh, leave"
+            if geometry.outline is not None and geometry.outline.is_posed:
+                cause = f"a smaller size is needed: this mesh of the {geometry.outline.name} leaves"
+            return f"{cause} a gap of {self._lasting:.1e}"
+        return ""
 
     def refined(self, level: Level, levels: list[Record]) -> tuple[Mask, dolfinx.mesh.Mesh | None]:
         """The marked cells, and their refinement unless too little of it would fit."""
         geometry, bracket = level.inputs.geometry, level.bracket
         assert bracket.indicators is not None
-        stride = bracket.gap / self._next_gap(bracket.gap)
-        if len(levels) > 1 and math.isfinite(before := float(levels[-2]["continuous_gap"])):
+        gap = self._open(levels[-1])
+        stride = gap / self._next_gap(gap)
+        if len(levels) > 1 and math.isfinite(before := self._open(levels[-2])):
             # Where the last stride fell short, so will this one.
-            reached = math.log(before / bracket.gap, before / self._next_gap(before))
+            reached = math.log(before / gap, before / self._next_gap(before))
             stride **= 1 / min(max(reached, 0.5), 1.0)
         room = self._most_nodes - geometry.nodes.total
         marked, gain = mark(geometry, bracket.indicators, stride, room)
         return marked, refine(geometry, marked) if gain**2 > _LEAST_STRIDE else None
+
+    def _open(self, level: Record) -> float:
+        gap = float(level["continuous_gap"])
+        return max(gap - self._lasting, self.accuracy * _SOLVER_SHARE)
 
     def _next_gap(self, gap: float) -> float:
         """On the way to the accuracy in equal strides."""
@@ -102,7 +123,7 @@ class Adaptivity:
     def _needed_nodes(self, levels: list[Record], dimension: int) -> float:
         """At second order, or at the faster rate of the last levels."""
         first, last = levels[-min(3, len(levels))], levels[-1]
-        gaps, rate = [float(level["continuous_gap"]) for level in (first, last)], 2 / dimension
+        gaps, rate = [self._open(first), self._open(last)], 2 / dimension
         if last["nodes"] > first["nodes"] and math.isfinite(gaps[0]):
             rate = max(rate, math.log(gaps[0] / gaps[1]) / math.log(last["nodes"] / first["nodes"]))
         return last["nodes"] * (gaps[1] / self.accuracy) ** (1 / rate)
@@ -115,5 +136,5 @@ def _expected(coarse: Record, fine: Record, place: Place) -> float:
 
 def enough_below(bracket: Bracket, lower_bound: float, accuracy: float) -> float:
     """To what the `lower_bound` behind a `bracket` must rise, to close it to `accuracy`."""
-    widest = 0.999 * accuracy * max(bracket.upper, SMALLEST_SCALE)
+    widest = 0.999 * accuracy * bracket.upper
     return lower_bound + bracket.upper - bracket.lower - widest

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import Certificate, relative_gap
+from pdemedian.fem.driver import claims
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import Record
 from pdemedian.fem.driver.run import Run, guarded
@@ -14,6 +15,7 @@ from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.elements.lagrange import Lagrange
 
 _BOUNDS = ("lower_bound", "upper_bound", "continuous_lower_bound", "continuous_upper_bound")
+_CLAIMS = ("continuous_gap", "guaranteed", "why_not_guaranteed", "converged")
 
 
 def distance_figures(inputs: Inputs, settings: Settings) -> Record:
@@ -22,7 +24,7 @@ def distance_figures(inputs: Inputs, settings: Settings) -> Record:
     if settings.element_type is not Lagrange:  # their dispersion is half their distance
         summary = Run(inputs, settings).solve().summary
         figures = {key: 2 * float(summary[key]) for key in _BOUNDS}
-        figures |= {key: summary[key] for key in ("continuous_gap", "guaranteed", "converged")}
+        figures |= {key: summary[key] for key in _CLAIMS}
         return {"distance": 2 * summary["dispersion"], **figures}
 
     # Moving only their difference also resolves samples that are nearly the same.
@@ -37,6 +39,7 @@ def distance_figures(inputs: Inputs, settings: Settings) -> Record:
         "distance": ends[1],
         **dict(zip(_BOUNDS, ends.tolist(), strict=True)),
         "continuous_gap": relative_gap(*ends[2:]),
-        "guaranteed": inputs.exact,
+        "guaranteed": not (doubts := claims.why_not_guaranteed(inputs)),
+        "why_not_guaranteed": doubts,
         "converged": moved.converged,
     }

@@ -23,11 +23,7 @@ class Inputs:
     loads: Loads
     weights: Floats
     cost: Any = None  # as `apply_cost` takes it on a finer mesh
-
-    @property
-    def exact(self) -> bool:
-        """Whether the continuous bracket rests on no estimate."""
-        return self.loads.exact and self.geometry.metric.spread is None
+    notes: tuple[str, ...] = ()
 
     def loads_on(self, element: Element) -> Floats:
         """(unknowns, N). Collective."""
@@ -53,7 +49,7 @@ class Inputs:
         cost = (
             None if self.cost is None else apply_cost(geometry, self.cost, self.geometry.cost_scale)
         )
-        return Inputs(geometry, self.loads.on_finer(geometry), self.weights, cost)
+        return Inputs(geometry, self.loads.on_finer(geometry), self.weights, cost, self.notes)
 
     def coarser(self) -> "Inputs":
         """On the mesh that this one was refined from. Collective."""

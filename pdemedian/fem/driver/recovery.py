@@ -1,18 +1,19 @@
 """From a stage's certificate to the figures and fields that users get."""
 
 from dataclasses import asdict, dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import kantorovich_bounds, relative_gap, uncrossed
-from pdemedian.fem.bounds.continuous import Bracket, Side, distance_brackets
+from pdemedian.fem.bounds.continuous import Bracket, Side
 from pdemedian.fem.bounds.residual import system_residual
+from pdemedian.fem.driver import claims
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
 from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.elements.element import Element, Iterate
+from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.methods.method import Attempt, Choice, Method, Work
 from pdemedian.results.summary import plain
@@ -31,7 +32,17 @@ class Level:
     below: Side | None  # the one that certifies it
     bracket: Bracket
     stages: list[Record]
-    status: str  # "converged", or why not
+    hindrance: str  # what stopped the work on it short, if anything
+
+    def distances(self) -> Floats | None:
+        """One figure in each of the bracket's `distances`. Their weighted mean is in it too."""
+        ends, last = self.bracket.distances, self.stages[-1]
+        if ends is None:
+            return None
+        if self.bracket.upper == 0:  # the samples are their own median
+            return ends[:, 0]
+        # Short of the limit the lower ends belong to another median, and the flows' cost is closer.
+        return ends.mean(axis=1) if Stage(float(last["p"]), last["eps"]).is_limit else ends[:, 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +68,11 @@ def stage_record(method: Method, attempt: Attempt) -> Record:
         "eps": attempt.stage.eps,
         "tol": attempt.tol,
         "converged": attempt.converged,
-        "status": attempt.status,
+        "status": attempt.hindrance or claims.CONVERGED,
         "dispersion": unit * float(problem.weights @ distances),
         "lower_bound": unit * best.lower_bound,
         "upper_bound": unit * best.upper_bound,
-        "gap": relative_gap(best.lower_bound, best.upper_bound),
+        "gap": relative_gap(best.lower_bound, best.upper_bound, element.smallest_scale),
         "energy": best.energy,
         "energy_lower_bound": best.energy_lower_bound,
         "fenchel_gap": best.error,
@@ -74,8 +85,10 @@ def stage_record(method: Method, attempt: Attempt) -> Record:
 
 
 def bracket_record(level: Level) -> Record:
-    unit, bracket = level.inputs.geometry.unit, level.bracket
+    unit, bracket, weights = level.inputs.geometry.unit, level.bracket, level.inputs.weights
+    distances, estimate = level.distances(), level.stages[-1]["dispersion"]
     return {
+        "dispersion": estimate if distances is None else unit * weights[weights > 0] @ distances,
         "continuous_lower_bound": unit * bracket.lower,
         "continuous_upper_bound": unit * bracket.upper,
         "continuous_gap": bracket.gap,
@@ -88,7 +101,9 @@ def total_work(records: list[Record]) -> Record:
 
 def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
     """With the samples of zero weight, and with `figures` over the summary. Collective."""
-    (element, best), inputs, status = level.above, level.inputs, level.status
+    (element, best), inputs = level.above, level.inputs
+    certificates = [side[1] for side in (level.above, level.below) if side]
+    status = claims.verdict(settings, level.bracket, certificates, level.hindrance)
     loads, weights, found = inputs.loads_on(element), inputs.weights, best.iterate
     median = np.pad(element.masses * found.density, (0, len(loads) - element.sites.size))
     potentials = np.zeros_like(loads)
@@ -97,7 +112,7 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
     for i in np.flatnonzero(weights == 0):
         moved = transport(element, median, loads[:, i], settings, hurry=status == "interrupted")
         potentials[:, i], flows[:, i] = moved.potential, moved.flow
-        if status == "converged" and not moved.converged:
+        if status == claims.CONVERGED and not moved.converged:
             status = "the distance to a sample of zero weight did not converge"
 
     distances = element.gradient.integrate(lengths(element.mean_flows(flows)))
@@ -106,7 +121,7 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
         at_least = uncrossed(at_least, distances, element.reach)
     summary = {
         **level.stages[-1],
-        "converged": status == "converged",
+        "converged": status == claims.CONVERGED,
         "status": status,
         **bracket_record(level),
         "element": element.name,
@@ -122,14 +137,11 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
         "petsc_options": {name: str(value) for name, value in level.choice.options.items()},
         **figures,
     }
-    if level.below is not None and best.upper_bound < np.inf:
+    if (within := level.distances()) is not None:
         ends = np.tile([0, np.inf], (len(weights), 1))
-        samples = list(compress(inputs.loads.moments, weights > 0))
-        ends[weights > 0] = distance_brackets(samples, level.above, level.below)
+        ends[weights > 0] = level.bracket.distances
         summary["continuous_distances"] = inputs.geometry.unit * ends
-        # The flows reach only the cells' means, which may be far off where the bracket is tight.
-        summary["distances"] = inputs.geometry.unit * distances.clip(*ends.T)
-        summary["dispersion"] = float(weights @ summary["distances"])
+        summary["distances"][weights > 0] = inputs.geometry.unit * within
     iterate = Iterate(potentials, found.density, flows)
     return Solution(inputs, element, iterate, summary, level.bracket.indicators)
 
@@ -137,7 +149,7 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
 def description(inputs: Inputs, settings: Settings) -> Record:
     """What a summary says of the problem. Collective."""
     geometry, loads = inputs.geometry, inputs.loads
-    notes = [*geometry.notes, *loads.notes]
+    notes, doubts = list(map(str, claims.notes(inputs))), claims.why_not_guaranteed(inputs)
     if geometry.metric.spread is not None:
         notes.append("the cost varies inside cells: each is solved with its mean")
     if geometry.is_surface:
@@ -153,7 +165,8 @@ def description(inputs: Inputs, settings: Settings) -> Record:
         "weights": inputs.weights,
         "names": loads.names,
         "mass_outside": [m.outside * (m.outside > 1e-12) for m in loads.moments],
-        "guaranteed": inputs.exact,
+        "guaranteed": not doubts,
+        "why_not_guaranteed": doubts,
         "nodes": geometry.nodes.total,
         "cells": geometry.cells.total,
         "dimension": geometry.dimension,

@@ -1,6 +1,5 @@
 """One problem from its inputs to its solution: levels, stages, checkpoints and interruption."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,8 +7,6 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from mpi4py import MPI
-
-from threadpoolctl import threadpool_limits
 
 from pdemedian.fem.bounds.certificate import Certificate, certify_below
 from pdemedian.fem.bounds.continuous import Bracket
@@ -35,17 +32,14 @@ from pdemedian.results.brackets import bracket
 from pdemedian.results.checkpoint import claimed_checkpoint
 from pdemedian.results.summary import plain
 from pdemedian.support.parallel import all_or_abort, together
-
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+from pdemedian.support.threads import one_thread
 
 
 @contextmanager
 def guarded(comm: MPI.Intracomm) -> Iterator[ExitStack]:
     """The setting of every solve. What goes on the stack is closed by all ranks, or by none."""
     with ExitStack() as stack:
-        # BLAS threads gain nothing on these sizes, and fight the other ranks for the cores.
-        if not any(name in os.environ for name in _THREAD_VARIABLES):
-            stack.enter_context(threadpool_limits(1))
+        stack.enter_context(one_thread())
         with all_or_abort(comm):
             yield stack
 
@@ -113,8 +107,7 @@ class Run:
             settings = replace(self.settings, tol=adaptivity.tolerance(place))
             level = self._solve_level(place, settings)
             best = level if best is None or level.bracket.gap <= best.bracket.gap else best
-            status = "interrupted" if self.interrupted else adaptivity.verdict(level, place.levels)
-            if status is None:
+            if not self.interrupted and adaptivity.goes_on(level, place.levels):
                 marked, mesh = adaptivity.refined(level, place.levels)
                 if mesh is not None:
                     finer = Place.on(level.inputs.on(mesh), self.settings)
@@ -123,11 +116,8 @@ class Run:
                     place = carry(level, finer)
                     self._save(place)
                     continue
-            if best.bracket.gap <= adaptivity.accuracy:
-                status = "converged"
-            solution = self._solution(
-                replace(best, status=status or adaptivity.limit), place.levels
-            )
+            hindrance = "interrupted" if self.interrupted else adaptivity.limit
+            solution = self._solution(replace(best, hindrance=hindrance), place.levels)
             if self.on_stage is not None and solution.summary["status"] != "interrupted":
                 self.on_stage(0, solution)
             return solution
@@ -162,14 +152,14 @@ class Run:
                     None,
                     Bracket(),
                     stages,
-                    attempt.status,
+                    attempt.hindrance,
                 )
                 if attempt.interrupted and not attempt.converged:
                     break
                 place.states[element.name] = solved, attempt.work
                 if is_reported and self.on_stage is not None:
                     own = self._bracketed(replace(level, stages=stages[-1:]), settings)
-                    if own.status == "interrupted":
+                    if own.hindrance == "interrupted":
                         break
                     figures = {"earlier_iterations": 0, "levels": [self._record(own)]}
                     self._last_reported = solution_of(own, settings, figures)
@@ -181,7 +171,7 @@ class Run:
                 if self.interrupted:
                     break
         if len(stages) < len(schedule):
-            level = replace(level, status="interrupted")
+            level = replace(level, hindrance="interrupted")
         level = self._bracketed(level, settings, is_start=is_start)
         place.levels = [*place.levels, record := self._record(level)]
         self._level_started = time.perf_counter()
@@ -195,10 +185,10 @@ class Run:
         """With its continuous bracket. The lower end is solved for once on each mesh."""
         if settings.certify:
             self._below = self._below or self._solve_below(level, settings)
-            below, status = self._below
-            if level.status == "converged" and status != "converged":
-                status = status if status == "interrupted" else f"for the lower bound, {status}"
-                level = replace(level, status=status)
+            below, why = self._below
+            if why and not level.hindrance:
+                why = why if why == "interrupted" else f"for the lower bound, {why}"
+                level = replace(level, hindrance=why)
             level = replace(level, below=(self._place.elements[1], below))
         if is_start:
             return level
@@ -213,7 +203,7 @@ class Run:
         if settings.accuracy and place.is_warm:
             found = level.inputs.bracket(level.above, (element, first))
             if found.gap <= settings.accuracy:
-                return first, "converged"
+                return first, ""
             aim = Aim("lower", enough_below(found, first.lower_bound, settings.accuracy))
         elif place.is_warm:
             aim = Aim("both")
@@ -222,7 +212,7 @@ class Run:
         if attempt.converged or not attempt.interrupted:
             place.states[element.name] = State(attempt.best.iterate), attempt.work
             self._save(place)
-        return attempt.best, attempt.status
+        return attempt.best, attempt.hindrance
 
     def _record(self, level: Level) -> Record:
         geometry, last = level.inputs.geometry, level.stages[-1]
@@ -230,7 +220,7 @@ class Run:
         below = self._place.states.get(level.below[0].name) if level.below else None
         record = {
             "nodes": geometry.nodes.total,
-            **{key: last[key] for key in ("tol", "dispersion", "lower_bound", "upper_bound")},
+            **{key: last[key] for key in ("tol", "lower_bound", "upper_bound")},
             **bracket_record(level),
             "method": level.choice.method,
             **total_work(own),

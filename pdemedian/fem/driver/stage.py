@@ -23,7 +23,8 @@ def solve_stage(
     """Go on from `start` until `settings.tol` is met, adding to `work`. Collective."""
     work, limit = replace(work or Work()), settings.max_iterations or method.step_limit
     first = method.first_certificate(stage, start.iterate, aim)
-    attempt = Attempt(stage, settings.tol, first, work, work.iterations + limit, watch, aim)
+    element, last_step = method.problem.element, work.iterations + limit
+    attempt = Attempt(element, stage, settings.tol, first, work, last_step, watch, aim)
     if attempt.converged:
         return attempt
     attempt.failure = f"the limit of {limit} steps was reached"
@@ -32,7 +33,7 @@ def solve_stage(
         if not attempt.interrupted:
             method.run(attempt)
             unused = method.unused_options() & set(settings.petsc_options or ())
-            if unused and method.problem.element.ranks.comm.rank == 0:
+            if unused and element.ranks.comm.rank == 0:
                 message = f"PETSc did not use these options: {', '.join(sorted(unused))}"
                 warnings.warn(message, InputWarning, stacklevel=1)
             if not attempt.converged:

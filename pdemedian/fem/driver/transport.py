@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import kantorovich_bounds, uncrossed
+from pdemedian.fem.driver import claims
 from pdemedian.fem.driver.choice import chosen_method
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.driver.stage import solve_stage
@@ -52,4 +53,5 @@ def transport(
     lower = kantorovich_bounds(element, potential[:, None], (target - source)[:, None])[0]
     upper = element.gradient.integrate(lengths(flow)) if attempt.best.energy < np.inf else np.inf
     lower = float(uncrossed(lower, upper, element.reach))
-    return Transport(flow, potential, lower, upper, attempt.converged)
+    status = claims.verdict(settings, None, [attempt.best], "")
+    return Transport(flow, potential, lower, upper, status == claims.CONVERGED)

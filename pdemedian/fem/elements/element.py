@@ -12,6 +12,7 @@ from pdemedian.fem.geometry.metric import Metric
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights
 from pdemedian.fem.linalg.gradient import Gradient
 from pdemedian.fem.linalg.layout import Layout
+from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints
 
 
@@ -48,6 +49,9 @@ class Element(ABC):
     degree: ClassVar[int]
     has_form: ClassVar[bool] = False  # whether `Energy` is J on this element
     needs_moments: ClassVar[int] = 2  # of this degree, for its loads and its bounds
+    # Of the continuous problem: "lower" if its potentials are continuous and G bounds their
+    # gradient everywhere, "upper" if it gives `flow_costs`.
+    proves: ClassVar[str | None] = None
 
     def __init__(
         self,
@@ -63,9 +67,9 @@ class Element(ABC):
         self.ranks, self.dimension, self.measure = sites.ranks, geometry.dimension, geometry.measure
         self._means = mean_weights(self.degree, self.dimension + 1)
         self.masses = sites.scatter(coefficients, np.multiply.outer(geometry.volumes, self._means))
-        dearest = 1.0 if metric.factors is None else self.ranks.max(metric.factors.max(initial=0.0))
-        self.metric = metric
-        self.reach = 10 * dearest * geometry.extent / geometry.length_scale  # beyond any usual path
+        self.metric, self.smallest_scale = metric, geometry.smallest_scale
+        # Beyond the cost of any usual path.
+        self.reach = 10 * geometry.dearest * geometry.extent / geometry.length_scale
 
     @abstractmethod
     def fields(self, iterate: Iterate) -> Fields:
@@ -74,6 +78,22 @@ class Element(ABC):
     @abstractmethod
     def iterate(self, fields: Fields) -> Iterate:
         """An iterate near `fields`, which may come from any element on these cells."""
+
+    def proved_share(self, potentials: Floats) -> float:
+        """How much of the lower bound of these `potentials` holds for the continuous problem."""
+        if self.proves != "lower":
+            return 0.0
+        if self.metric.spread is None:
+            return 1.0
+        # They must respect the least cost in each cell, and not only its mean.
+        cones = self.cones.size // max(len(self.metric.spread), 1)
+        sizes, least = self.gradient.lengths(potentials), self.metric.spread[:, :1].repeat(cones, 0)
+        steepest, needed = self.ranks.max([x.max(initial=0.0) for x in (sizes, sizes / least)])
+        return steepest / (needed or 1.0)
+
+    def flow_costs(self, samples: list[Moments], flows: Floats) -> Floats:
+        """(cells, N): at least what each cell adds to W1 from the median to each sample."""
+        raise NotImplementedError
 
     def from_nodes(self) -> tuple[Ints, Ints] | None:
         """Shared rows of u, and the nodes whose mean each is for a linear u; None at the nodes."""

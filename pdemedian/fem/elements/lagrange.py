@@ -12,6 +12,7 @@ class Lagrange(Element):
     name = "lagrange"
     degree = needs_moments = 1
     has_form = True
+    proves = "lower"
 
     def __init__(self, geometry: Geometry) -> None:
         metric, nodes, corners = geometry.metric, geometry.nodes, geometry.corners

@@ -1,17 +1,25 @@
 """Raviart–Thomas flows of lowest order. They converge, and give an upper bound of second order."""
 
+import math
+
 import numpy as np
 
+from pdemedian.domains.simplices import halved, longest_edges
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.checks import count_pieces
 from pdemedian.fem.geometry.entities import count_pinches, entities
-from pdemedian.fem.geometry.polynomials import Fields, Piecewise
+from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights
 from pdemedian.fem.linalg.gradient import Gradient, lengths
 from pdemedian.fem.linalg.layout import Layout
+from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
 
+# A cell's diameter over this bounds its Poincaré constant: Payne and Weinberger (1960) for convex
+# cells, and Laugesen and Siudeja (2010) for triangles.
+_POINCARE = {1: math.pi, 2: 3.8317, 3: math.pi}
+_HALVINGS = {1: 3, 2: 2, 3: 1}
 _SWEEPS = 8
 _SPARE_FLOW = 0.15  # of the weakest flow through a facet: the most that evening adds to it
 
@@ -27,6 +35,7 @@ class Mixed(Element):
 
     name = "mixed"
     degree = 0
+    proves = "upper"
 
     def __init__(self, geometry: Geometry) -> None:
         d, cells, metric = geometry.dimension, geometry.cells, geometry.metric
@@ -71,6 +80,45 @@ class Mixed(Element):
         """A σ at the corners of each cell: (cells, d + 1, N, D)."""
         spreading = z[:, None, :, -1:] / self.radii[:, None, None, None]
         return z[:, None, :, :-1] + spreading * self.metric.offsets()[:, :, None]
+
+    def flow_costs(self, samples: list[Moments], flows: Floats) -> Floats:
+        offsets, volumes, radii = self.metric.offsets(), self.geometry.volumes, self.radii
+        gram = offsets @ offsets.swapaxes(1, 2)
+        poincare = longest_edges(offsets) / _POINCARE[self.dimension]
+        costs, carried = np.empty(flows.shape[:2]), volumes[:, None] * self._mean_lengths(flows)
+        for i, sample in enumerate(samples):
+            z, mass, rest = flows[:, i], sample.values.sum(axis=(1, 2)), sample.less_mean()
+            # Any coupling of the sample with its mean will do, such as the independent one.
+            spread = np.einsum("cab,cab->c", sample.values, gram) + mass * radii**2
+            costs[:, i] = carried[:, i] + np.sqrt((mass * spread).clip(min=0))
+            if sample.squares is None:
+                continue
+            # With g the sample less its mean: send g through the centre, or add ∇φ for −Δφ = g.
+            variance = (sample.squares - mass**2 / volumes).clip(min=0)
+            through_centre = carried[:, i] + radii * np.sqrt(volumes * variance)
+            along = np.einsum("ca,cad,cd->c", rest.sum(axis=2), offsets, z[:, :-1])
+            along += z[:, -1] / (2 * radii) * np.einsum("cab,cab->c", rest, gram)
+            square = volumes * lengths(z) ** 2 + 2 * along + poincare**2 * variance
+            corrected = np.sqrt(volumes * square.clip(min=0))
+            costs[:, i] = np.min([costs[:, i], through_centre, corrected], axis=0)
+        return costs if self.metric.spread is None else costs * self.metric.spread[:, 1:]
+
+    def _mean_lengths(self, flows: Floats) -> Floats:
+        """At least the mean of |σ| on each cell: its root mean square on each of several pieces."""
+        d, offsets = self.dimension, self.metric.offsets()
+        shapes = np.eye(d + 1)[None]
+        for _ in range(_HALVINGS[d]):
+            shapes = halved(shapes)
+        # |σ|² = |σ̄|² + 2 c σ̄·y + c² |y|², with y = x − x_T and c = div σ/d.
+        means, c = flows[:, :, :-1], flows[:, :, -1] / self.radii[:, None]
+        gram = (offsets @ offsets.swapaxes(1, 2)).reshape(-1, (d + 1) ** 2)
+        constant, linear = lengths(means) ** 2, 2 * c[:, :, None] * (means @ offsets.swapaxes(1, 2))
+        total = np.zeros(flows.shape[:2])
+        for shape in shapes:
+            second = gram @ (shape.T @ mean_weights(2, d + 1) @ shape).ravel()
+            squares = constant + linear @ shape.mean(axis=0) + c**2 * second[:, None]
+            total += np.sqrt(squares.clip(min=0))
+        return total / len(shapes)
 
     def mean_flows(self, z: Floats) -> Floats:
         return z[..., :-1]

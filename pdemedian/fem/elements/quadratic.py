@@ -21,6 +21,7 @@ class Quadratic(Element):
 
     name = "quadratic"
     degree = 2
+    proves = "lower"
 
     def __init__(self, geometry: Geometry) -> None:
         corners, cells = geometry.dimension + 1, geometry.cells

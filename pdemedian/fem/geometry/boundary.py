@@ -18,6 +18,11 @@ _MARGIN = {2: 1.25, 3: 2.0}  # over the fitted bulge; a cylinder bends twice as 
 _CANDIDATES = 16
 
 
+def single_precision(geometry: Geometry) -> float:
+    """How far a point of the domain may have moved by being stored in single precision."""
+    return _SINGLE_PRECISION * np.abs([geometry.lower, geometry.upper]).max()
+
+
 def moved_inside(geometry: Geometry, points: Floats) -> Floats:
     """This rank's `points`, moved onto the boundary if rounding or its curvature explains them.
 
@@ -30,7 +35,7 @@ def moved_inside(geometry: Geometry, points: Floats) -> Floats:
         return points
     count = min(_CANDIDATES, len(corners))
     near = KDTree(corners.mean(axis=1)).query(points, [*range(1, count + 1)])[1]
-    allowed = _SINGLE_PRECISION * np.abs([geometry.lower, geometry.upper]).max()
+    allowed = single_precision(geometry)
     if geometry.dimension == 1:
         nearest = corners[near[:, 0], 0]
     else:

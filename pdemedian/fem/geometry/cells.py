@@ -6,7 +6,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from pdemedian.domains.distribute import cell_labels, reader_notes, straight_simplices
+from pdemedian.domains.distribute import cell_labels, outlines, reader_notes, straight_simplices
 from pdemedian.domains.simplices import measures, slopes_of
 from pdemedian.fem.geometry.checks import check_cells, check_connected, is_convex
 from pdemedian.fem.geometry.metric import Metric
@@ -15,6 +15,8 @@ from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.parallel import together
 from pdemedian.support.ranks import Ranks
+
+_SMALLEST_SCALE = 1e-6  # of the cost of crossing the domain where that is cheapest
 
 
 class Geometry:
@@ -29,6 +31,9 @@ class Geometry:
         metric: the cells as that cost shapes them.
         masses: (nodes,), the integral of each node's hat function.
         axes: the number of coordinates, less any last ones that are constant.
+        cost_is: "uniform", "bounded" on each cell by `metric`, or only "estimated" there.
+        cheapest, dearest: bounds on the cost of a unit step anywhere, in `cost_scale`s.
+        outline: the round shape that the mesh stands for, if any.
         from_coarser: the `Transfer` from the `coarser` geometry that this one refines, if any.
     """
 
@@ -49,6 +54,8 @@ class Geometry:
         self.notes: list[str] = (
             coarser.notes if coarser else [*reader_notes.get(mesh, ()), *changes]
         )
+
+        self.outline: Any = coarser.outline if coarser else outlines.get(mesh)
 
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
         dofs, index_map = self.space.dofmap.list, self.space.dofmap.index_map
@@ -73,6 +80,7 @@ class Geometry:
         self.volumes = volumes / self.length_scale**self.dimension
         del corners
         self.cost: Floats | None = None
+        self.cost_is, self.cheapest, self.dearest = "uniform", 1.0, 1.0
         self.cost_scale, self.metric = 1.0, Metric(self.points, self.corners, self.length_scale)
         self.measure: float = ranks.sum(self.volumes.sum())
         self.masses = self.nodes.scatter(
@@ -88,10 +96,24 @@ class Geometry:
         """Of distances and potentials."""
         return self.length_scale * self.cost_scale
 
-    def set_cost(self, cost: Floats, spread: Floats | None, scale: float) -> None:
-        """Before any element is built on it."""
-        self.cost, self.cost_scale = cost, scale
+    @property
+    def smallest_scale(self) -> float:
+        """What gaps on this mesh are relative to at least, so that a dispersion of 0 converges."""
+        return _SMALLEST_SCALE * self.cheapest * min(1.0, self.measure ** (1 / self.dimension))
+
+    def set_cost(self, cost: Floats, spread: Floats | None, scale: float, kind: str) -> None:
+        """Before any element is built on it. Collective."""
+        self.cost, self.cost_scale, self.cost_is = cost, scale, kind
         self.metric = Metric(self.points, self.corners, self.length_scale, cost / scale, spread)
+        ends = np.linalg.eigvalsh(cost)[:, [0, -1]] if cost.ndim == 3 else cost[:, None]
+        ends = ends / scale * (1.0 if spread is None else spread)
+        self.cheapest = self.ranks.min(ends.min(initial=np.inf))
+        self.dearest = self.ranks.max(ends.max(initial=0.0))
+
+    def descends_from(self, other: "Geometry") -> bool:
+        """Whether this is `other`, or was refined from it."""
+        below = self.from_coarser
+        return self is other or (below is not None and below.coarse.descends_from(other))
 
     @cached_property
     def convex(self) -> bool:

@@ -11,7 +11,8 @@ import ufl
 from pdemedian.domains.simplices import in_space
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.loads.atoms import Atoms, atom_moments, point_moments
-from pdemedian.fem.loads.densities import density_moments
+from pdemedian.fem.loads.densities import density_moments, kept_if_close
+from pdemedian.fem.loads.expressions import Composed, composed
 from pdemedian.fem.loads.functions import (
     Polynomials,
     as_polynomials,
@@ -39,21 +40,12 @@ class Loads:
     moments: list[Moments] = field(default_factory=list)  # with values only if of degree 2
     names: list[str] = field(default_factory=list)
 
-    @property
-    def exact(self) -> bool:
-        return all(moments.exact for moments in self.moments)
-
-    @property
-    def notes(self) -> list[str]:
-        pairs = zip(self.names, self.moments, strict=True)
-        return [f"{name}: {moments.note}" for name, moments in pairs if moments.note]
-
     def on_finer(self, geometry: Geometry) -> "Loads":
         """On a geometry that was refined from this one's. Collective."""
         loads = Loads(np.empty((geometry.nodes.size, len(self.names))), names=self.names)
         for before, name in zip(self.moments, self.names, strict=True):
-            moments = sample_moments(geometry, before.on_finer, name, 2)
-            kept = {key: getattr(before, key) for key in ("outside", "note", "identity")}
+            moments = sample_moments(geometry, before.on_finer, name, 2, is_first=False)
+            kept = {key: getattr(before, key) for key in ("outside", "identity")}
             loads.add(geometry, replace(moments, **kept), name)
         return loads
 
@@ -103,13 +95,21 @@ def assemble_loads(geometry: Geometry, samples: Sequence[Any], degree: int = 1) 
     return loads
 
 
-def sample_moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments:
+def sample_moments(
+    geometry: Geometry, sample: Any, name: str, degree: int, *, is_first: bool = True
+) -> Moments:
     """Collective."""
     if isinstance(sample, Image | Points | MeshValues) and not _is_exact_group(
         geometry, sample, degree
     ):
         sample = _held(geometry, sample)
-    moments = _moments(geometry, sample, name, degree)
+    if (expression := composed(geometry, sample, name)) is not None:
+        better = _moments(geometry, expression, name, degree, is_first)
+        moments = kept_if_close(
+            geometry, _moments(geometry, sample, name, degree, is_first), better
+        )
+    else:
+        moments = _moments(geometry, sample, name, degree, is_first)
     identity: Any = sample.text if isinstance(sample, Formula) else id(sample)
     if isinstance(sample, Held):
         identity = sample.facts if "checksum" in sample.facts else object()
@@ -154,7 +154,7 @@ def _name(sample: Any, index: int) -> str:
     return name if isinstance(name, str) and name not in defaults else f"sample {index + 1}"
 
 
-def _moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments:
+def _moments(geometry: Geometry, sample: Any, name: str, degree: int, is_first: bool) -> Moments:
     kind = sample.kind if isinstance(sample, Held) else object
     if issubclass(kind, Image):
         return pixel_moments(geometry, sample, degree)
@@ -180,8 +180,11 @@ def _moments(geometry: Geometry, sample: Any, name: str, degree: int) -> Moments
             f"{name}: the formula uses {'xyz'[sample.dimension - 1]}, "
             f"but the mesh is in {geometry.ambient_dimension}D"
         )
-    if callable(sample):
-        return density_moments(geometry, sample, name, degree)
+    if isinstance(sample, Composed):
+        sample = sample.on(geometry)
+    if callable(sample) or isinstance(sample, Composed):
+        moments = density_moments(geometry, sample, name, degree, is_first=is_first)
+        return replace(moments, on_finer=sample)
     raise InputError(
         f"{name}: a sample is a file name, an array, an Image, Points, a Formula, a callable "
         f"or a DOLFINx Function, not {type(sample).__name__}"

@@ -1,11 +1,12 @@
 """The moments of Dirac masses: each goes to exactly one cell, whichever ranks touch it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pdemedian.domains.simplices import position
-from pdemedian.fem.geometry.boundary import moved_inside
+from pdemedian.fem.geometry.boundary import moved_inside, single_precision
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.location import Places, locate
 from pdemedian.fem.geometry.polynomials import add_rows
@@ -28,6 +29,7 @@ class Atoms:
 
     points: Floats
     masses: Floats
+    moves: dict[str, Any]  # what their `Moments` must say of how they came there
 
 
 def point_moments(geometry: Geometry, sample: Held, degree: int) -> Moments:
@@ -49,13 +51,34 @@ def point_moments(geometry: Geometry, sample: Held, degree: int) -> Moments:
         )
         raise InputError(f"{sample.name}: {which}, is outside the mesh{others}")
 
-    moments = atom_moments(
-        geometry, Atoms(moved, weights / ranks.max(weights.max(initial=0.0))), degree, places
-    )
+    masses = weights / ranks.max(weights.max(initial=0.0))
+    atoms = Atoms(moved, masses, _account(geometry, points, masses, moves, places))
+    return atom_moments(geometry, atoms, degree, places)
+
+
+def _account(
+    geometry: Geometry, points: Floats, masses: Floats, moves: Floats, places: Places
+) -> dict[str, Any]:
+    """The slack that covers these `moves`, or the admission that none can. Collective."""
+    ranks, outline = geometry.ranks, geometry.outline
+    is_posed = outline is not None and outline.is_posed
     count = int(ranks.sum((moves > _NOTABLE_MOVE * geometry.extent).sum()))
     furthest = ranks.max(moves.max(initial=0.0))
     note = f"{count:,} point(s) just off the mesh were moved onto it, by up to {furthest:.2g}"
-    return replace(moments, note=note if count else "")
+    account = {"is_atomic": True, "note": note if count else ""}
+    if not is_posed and count and furthest > single_precision(geometry):
+        return account | {"exact": False}  # the domain that they lie in is not known
+    if is_posed and geometry.is_surface:  # a point of the mesh stands for the one above it
+        route = Route(ranks.comm, places.ranks)
+        corners = route.reply(geometry.points[geometry.corners[route.send(places.cells)]])
+        rays = (
+            np.einsum("pk,pkd->pd", places.hats, corners - outline.center),
+            points - outline.center,
+        )
+        chords = lengths(np.subtract(*(ray / lengths(ray)[:, None] for ray in rays)))
+        moves = 2 * outline.radius * np.arcsin(chords / 2)
+    moved, mass = ranks.sum([masses @ moves, masses.sum()])
+    return account | {"slack": moved / mass / geometry.length_scale}
 
 
 def atom_moments(
@@ -73,7 +96,7 @@ def atom_moments(
     )
     add_rows(totals, cells, shares[:, :, None] * hats[:, None] if degree == 2 else shares)
     placed = np.einsum("pk,pkd->pd", hats, geometry.points[geometry.corners[cells]])
-    return Moments(totals, None, on_finer=Atoms(placed, masses))
+    return Moments(totals, None, on_finer=Atoms(placed, masses, atoms.moves), **atoms.moves)
 
 
 def _in_mesh_axes(geometry: Geometry, sample: Held, points: Floats) -> Floats:

@@ -2,7 +2,11 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import basix
 import numpy as np
@@ -13,8 +17,9 @@ from pdemedian.domains.simplices import halved, position
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.loads.moments import Moments
+from pdemedian.samples.formulas import Formula, formula_range
 from pdemedian.support.arrays import Floats, Ints
-from pdemedian.support.errors import InputError
+from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.parallel import together
 
 Density = Callable[[Floats], Floats]
@@ -24,31 +29,102 @@ _PIECES_AT_ONCE = 4000  # their points stay in the cache
 _PIECE_ERROR = 1e-8  # of the whole mass
 _DEEPEST = {1: 16, 2: 5, 3: 2}
 _REACH = 0.98  # of the way to a piece's corners, where a density may be singular
+_MOST_UNSEEN = 0.25  # of the mass. What may lie between the probes is far more than what does
+_MOST_SOUGHT = 500_000  # pieces of one size, in the search for it
+_SAME_SAMPLE = 1e-2  # of the mass
 
 
-def density_moments(geometry: Geometry, density: Density, name: str, degree: int) -> Moments:
-    """`density` maps points of shape (3, n) to n values. Collective."""
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """The points of one `rule` in pieces of cells, both in barycentric coordinates."""
+
+    geometry: Geometry
+    cells: Ints
+    shapes: Floats
+    rule: Floats
+
+    @cached_property
+    def corners(self) -> Floats:
+        return self.shapes @ self.geometry.points[self.geometry.corners[self.cells]]
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.rule @ self.corners
+
+    def of(self, function: Any, name: str) -> Floats:
+        """(pieces, points), for a `Density` or an expression that knows the cells."""
+        return evaluate(function, self.points, name) if callable(function) else function.at(self)
+
+
+def density_moments(
+    geometry: Geometry, density: Any, name: str, degree: int, *, is_first: bool
+) -> Moments:
+    """Of what `Probes` can evaluate, on the first mesh or a later one. Collective."""
+    moments, unseen = _integrated(geometry, density, name, degree, seeking=False)
+    if unseen > _MOST_UNSEEN and isinstance(density, Formula):
+        found, unseen = _integrated(geometry, density, name, degree, seeking=True)
+        moments = kept_if_close(geometry, moments, found) if is_first else found
+    if unseen <= _MOST_UNSEEN:
+        return moments
+    note = "it has features too fine to integrate, and the bracket may miss the answer"
+    if is_first and geometry.ranks.comm.rank == 0:
+        warnings.warn(f"{name}: {note}", InputWarning, stacklevel=2)
+    return replace(moments, note=note)
+
+
+def kept_if_close(geometry: Geometry, plain: Moments, better: Moments) -> Moments:
+    """Checkpoints know a sample by its `plain` moments, so those stay unless they are far off.
+
+    Their error then joins the doubts. Collective.
+    """
+    masses = np.array([x.values.sum(axis=tuple(range(1, x.values.ndim))) for x in (plain, better)])
+    totals = geometry.ranks.sum(masses.sum(axis=1))
+    if not totals.min() > 0:
+        return better
+    errors = masses[0] / totals[0] - masses[1] / totals[1]
+    if geometry.ranks.sum(np.abs(errors).sum()) > _SAME_SAMPLE:
+        return better
+    assert better.doubts is not None
+    doubts = better.doubts + np.column_stack([errors, errors, errors**2])
+    return replace(better, values=plain.values, squares=plain.squares, doubts=doubts)
+
+
+def _integrated(
+    geometry: Geometry, density: Any, name: str, degree: int, *, seeking: bool
+) -> tuple[Moments, float]:
+    """And the share of the mass that the probes may have missed, which `seeking` goes after."""
     d, ranks, count = geometry.dimension, geometry.ranks, geometry.cells.size
     points, weights = rules(d)
     fine, misses = np.flatnonzero(weights[0]), (weights[0] - weights[1:]).T
     products = np.einsum("q,qa,qb->qab", weights[0], points, points)[fine]
     products = products if degree == 2 else products.sum(axis=2)
     totals, squares = np.zeros((count, *products.shape[1:])), np.zeros(count)
-    doubts = np.zeros((count, 3))
+    doubts, unseen = np.zeros((count, 3)), 0.0
 
     cells, shapes, uniform = uniform_pieces(geometry)
     for depth in itertools.count(uniform):
         volumes = geometry.volumes[cells] / 2.0 ** (d * depth)
         values, errors = np.empty((cells.size, fine.size)), np.empty((cells.size, 2))
+        hidden = np.zeros(cells.size)
         with together(ranks.comm):
             for batch in batches(cells.size):
-                corners = shapes[batch] @ geometry.points[geometry.corners[cells[batch]]]
-                found = _checked(density, points @ corners, name) * volumes[batch, None]
+                probes = Probes(geometry, cells[batch], shapes[batch], points)
+                found = _checked(density, probes, name)
+                if seeking or depth == uniform:
+                    hidden[batch] = _hidden(density, probes, found) * volumes[batch]
+                found *= volumes[batch, None]
                 values[batch], errors[batch] = found[:, fine], found @ misses
         mass = ranks.sum(totals.sum() + (values @ weights[0, fine]).sum())
         # Stored runs of degree 1 rest on loads that only the first check has subdivided.
         again = np.abs(errors[:, :degree]).max(axis=1) > _PIECE_ERROR * mass
         again &= depth < uniform + _DEEPEST[d]
+        if seeking:
+            sought = hidden > _PIECE_ERROR * mass
+            in_doubt, pieces = ranks.sum([hidden.sum(), 2**d * sought.sum()])
+            if in_doubt > _SAME_SAMPLE * mass and pieces < _MOST_SOUGHT and depth < _DEEPEST[1]:
+                again |= sought
+            hidden[again] = 0
+        unseen += ranks.sum(hidden.sum())
         kept = np.flatnonzero(~again & (values.any(axis=1) | errors.any(axis=1)))
         own, shape = np.tensordot(values[kept], products, 1), shapes[kept]
         if degree == 2:
@@ -61,7 +137,20 @@ def density_moments(geometry: Geometry, density: Density, name: str, degree: int
         if not ranks.sum(again.sum()):
             break
         cells, shapes = np.repeat(cells[again], 2**d), halved(shapes[again])
-    return Moments(totals, squares, exact=False, doubts=doubts)
+    moments = Moments(totals, squares, exact=False, doubts=doubts, spills=True)
+    return moments, unseen / max(mass, 1e-300)
+
+
+def _hidden(density: Any, probes: Probes, found: Floats) -> Floats:
+    """For each piece, how far the density may be from what was `found` in it."""
+    found = np.ascontiguousarray(found.T)
+    least, most = found.min(axis=0), found.max(axis=0)
+    if not isinstance(density, Formula):  # what very few probes see, others will have missed
+        return np.where(found.mean(axis=0) < most / 4, found.mean(axis=0), 0.0)
+    low, high = formula_range(density, probes.corners)
+    above = np.where(high > 2 * most, high - most, 0.0)
+    # At a pole the range says nothing, and the checking rules are left to judge.
+    return np.where(np.isfinite(above), above, 0.0) + np.where(low < least / 2, least, 0.0)
 
 
 def uniform_pieces(geometry: Geometry) -> tuple[Ints, Floats, int]:
@@ -114,11 +203,11 @@ def evaluate(function: Density, points: Floats, name: str) -> Floats:
     return np.broadcast_to(values.astype(float).ravel(), len(flat)).reshape(points.shape[:-1])
 
 
-def _checked(density: Density, points: Floats, name: str) -> Floats:
-    values = evaluate(density, points, name)
+def _checked(density: Any, probes: Probes, name: str) -> Floats:
+    values = np.array(probes.of(density, name))
     bad = ~(np.isfinite(values) & (values >= 0))
     if bad.any():
-        value, place = values[bad][0], position(points[bad][0])
+        value, place = values[bad][0], position(probes.points[bad][0])
         fault = "negative" if value < 0 else "not finite"
         raise InputError(f"{name}: the density is {fault} ({value:g}) at {place}")
     return values

@@ -34,8 +34,7 @@ class Polynomials:
 
     def is_below(self, geometry: Geometry) -> bool:
         """Whether `geometry` is this one, or was refined from it."""
-        below = geometry.from_coarser
-        return geometry is self.geometry or (below is not None and self.is_below(below.coarse))
+        return geometry.descends_from(self.geometry)
 
     def on(self, geometry: Geometry) -> "Polynomials":
         """The same density on a geometry that was refined from this one. Collective."""
@@ -46,12 +45,21 @@ class Polynomials:
         values = values_at(element, parents, _barycentric(element.points), shapes[:, :, 1:])
         return Polynomials(geometry, values, self.degree, self.exact)
 
+    def bounds(self) -> Floats:
+        """(cells, 2): the least and the greatest of each cell's Bernstein coefficients."""
+        values, d = self.values, self.geometry.dimension
+        if self.degree > 1:
+            bernstein = basis(d, self.degree, basix.LagrangeVariant.bernstein)
+            table = bernstein.tabulate(0, basis(d, self.degree).points)[0, :, :, 0]
+            values = values[:, :1] + (values - values[:, :1]) @ np.linalg.inv(table).T
+        return np.column_stack([values.min(axis=1), values.max(axis=1)])
+
 
 def as_polynomials(geometry: Geometry, sample: Held | Expression, name: str) -> Polynomials:
     """A field of the mesh that was read, or an expression on any mesh. Collective."""
     if not isinstance(sample, Held):
-        home = _home_of(geometry, sample, name)
-        return _projected(home, _checked(home, sample, name), _is_exact(home, sample))
+        home = home_of(geometry, sample, name)
+        return projected(home, _checked(home, sample, name))
     while geometry.from_coarser is not None:
         geometry = geometry.from_coarser.coarse
     if sample.facts["on_cells"]:
@@ -63,7 +71,7 @@ def is_on(geometry: Geometry, density: Expression) -> bool:
     return set(ufl.domain.extract_domains(density)) <= {geometry.given_mesh.ufl_domain()}
 
 
-def _home_of(geometry: Geometry, density: Expression, name: str) -> Geometry:
+def home_of(geometry: Geometry, density: Expression, name: str) -> Geometry:
     """The geometry that an expression lives on: this one, a coarser one, or a new one."""
     domains, home = set(ufl.domain.extract_domains(density)), geometry
     while not is_on(home, density):
@@ -100,6 +108,11 @@ def function_moments(geometry: Geometry, density: Expression, name: str) -> Mome
 
 
 def _is_exact(geometry: Geometry, density: Expression) -> bool:
+    is_straight = geometry.given_mesh.ufl_domain().is_piecewise_linear_simplex_domain()
+    return bool(is_straight) and is_polynomial(density)
+
+
+def is_polynomial(density: Expression) -> bool:
     """Whether it is made of Functions and coordinates by sums, products and whole powers alone."""
     kinds = ufl.classes
     simple = kinds.Terminal | kinds.Sum | kinds.Product | kinds.Indexed | kinds.ListTensor
@@ -111,13 +124,14 @@ def _is_exact(geometry: Geometry, density: Expression) -> bool:
         is_share = isinstance(node, kinds.Division) and isinstance(last, kinds.ScalarValue)
         if not (isinstance(node, simple) or is_power or is_share):
             return False
-    return bool(geometry.given_mesh.ufl_domain().is_piecewise_linear_simplex_domain())
+    return True
 
 
-def _projected(geometry: Geometry, density: Expression, exact: bool) -> Polynomials:
+def projected(geometry: Geometry, density: Expression) -> Polynomials:
     """By least squares on each reference cell, which returns a polynomial as it is."""
     mesh, pieces, d = geometry.given_mesh, geometry.pieces, geometry.dimension
     degree = ufl.algorithms.estimate_total_polynomial_degree(density)
+    exact = _is_exact(geometry, density) or (degree == 0 and is_polynomial(density))
     degree = degree if exact else min(max(degree, 2), _HIGHEST_DEGREE)
     space = dolfinx.fem.functionspace(mesh, ("DG", degree))
     given = space.element.basix_element
@@ -137,8 +151,10 @@ def _projected(geometry: Geometry, density: Expression, exact: bool) -> Polynomi
 
 
 @cache
-def basis(d: int, degree: int) -> basix.finite_element.FiniteElement:
-    cell, variant = basix.CellType[SIMPLICES[d]], basix.LagrangeVariant.gll_warped
+def basis(
+    d: int, degree: int, variant: basix.LagrangeVariant = basix.LagrangeVariant.gll_warped
+) -> basix.finite_element.FiniteElement:
+    cell = basix.CellType[SIMPLICES[d]]
     return basix.create_element(basix.ElementFamily.P, cell, degree, variant, discontinuous=True)
 
 
@@ -168,13 +184,17 @@ def _tested(
     return dolfinx.fem.assemble_vector(form).array[owned].astype(float)
 
 
-def _checked(geometry: Geometry, density: Expression, name: str) -> Expression:
-    mesh, ranks = geometry.given_mesh, geometry.ranks
+def scalar_of(density: Expression, name: str) -> Expression:
+    """With its Functions' ghosts up to date. Collective."""
     if density.ufl_shape not in ((), (1,)):
         raise InputError(f"{name}: a density must be scalar, not of shape {density.ufl_shape}")
     for function in ufl.algorithms.extract_coefficients(density):
         function.x.scatter_forward()
-    scalar = density[0] if density.ufl_shape else density
+    return density[0] if density.ufl_shape else density
+
+
+def _checked(geometry: Geometry, density: Expression, name: str) -> Expression:
+    mesh, ranks, scalar = geometry.given_mesh, geometry.ranks, scalar_of(density, name)
     if isinstance(density, dolfinx.fem.Function):
         # A component shares its array with the others, which may well be negative.
         dofmap = density.function_space.dofmap

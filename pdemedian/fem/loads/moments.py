@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pdemedian.fem.geometry.polynomials import mean_weights
 from pdemedian.support.arrays import Floats
 
 
@@ -19,6 +20,8 @@ class Moments:
         doubts: (cells, 3), for quadrature, as shares of the mass: how far two checking rules
             differ from it, and the sum of the squares of their differences on each piece.
         outside: the share of an image's mass that misses the domain.
+        is_atomic: whether it is made of points.
+        spills: whether it may have mass beyond the mesh, in a shape that the mesh is inscribed in.
         on_finer: the sample as it is to be integrated on a refinement of this mesh.
         identity: equal for two samples only if they are the same.
     """
@@ -29,6 +32,13 @@ class Moments:
     slack: float = 0.0
     doubts: Floats | None = None
     outside: float = 0.0
+    is_atomic: bool = False
+    spills: bool = False
     note: str = ""
     on_finer: Any = None
     identity: Any = None
+
+    def less_mean(self) -> Floats:
+        """The quadratic moments of the sample less its mean on each cell."""
+        masses = self.values.sum(axis=(1, 2), keepdims=True)
+        return self.values - masses * mean_weights(2, self.values.shape[1])

@@ -11,6 +11,7 @@ from pdemedian.support.cutting import MOST_PIECES_WAITING, Box, box_of, misses, 
 from pdemedian.support.errors import InputError
 
 _LARGEST_BOX_SCANNED = 256
+_ROUNDING = 1e-12
 
 
 def pixel_moments(geometry: Geometry, image: Held, degree: int) -> Moments:
@@ -40,7 +41,8 @@ def pixel_moments(geometry: Geometry, image: Held, degree: int) -> Moments:
     whole = image.facts["sum"] / peak * np.prod(pixel / geometry.length_scale)
     outside = 1 - geometry.ranks.sum(shares.sum()) / whole if axes == geometry.dimension else 0.0
     shares = shares if degree == 2 else shares[:, :, 0]
-    return Moments(shares, squares * geometry.volumes, outside=max(0.0, outside))
+    spills = box is None or outside > _ROUNDING or axes > geometry.dimension
+    return Moments(shares, squares * geometry.volumes, outside=max(0.0, outside), spills=spills)
 
 
 @kernel

@@ -61,12 +61,14 @@ def simplex_moments(geometry: Geometry, sample: OnSimplices, degree: int) -> Mom
         slack += masses.sum(axis=1) @ lengths(hats @ corners - pieces[:, :, :axes]).max(axis=1)
     mass, whole, slack = geometry.ranks.sum([totals.sum(), masses_at(*simplices)[1].sum(), slack])
     slack /= (mass or 1.0) * geometry.length_scale
+    outside = max(0.0, 1 - mass / (whole or 1.0) - 10 * _TOUCHING)
     return Moments(
         totals if degree == 2 else totals.sum(axis=2),
         squares if k == d else None,
         exact=sample.exact and (k < d or slack < _TOUCHING),  # moving a piece changes ∫f² too
         slack=slack,
-        outside=max(0.0, 1 - mass / (whole or 1.0) - 10 * _TOUCHING),
+        outside=outside,
+        spills=outside > 0,
         on_finer=sample,
     )
 

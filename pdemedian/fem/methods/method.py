@@ -64,6 +64,7 @@ class Aim:
 class Attempt:
     """A stage in progress: its best certificate, the work spent, and how it ended."""
 
+    element: Element
     stage: Stage
     tol: float
     best: Certificate
@@ -83,14 +84,14 @@ class Attempt:
         return self.best.error <= self.tol or self.settled or is_enough
 
     @property
-    def status(self) -> str:
-        return (
-            "converged" if self.converged else "interrupted" if self.interrupted else self.failure
-        )
+    def hindrance(self) -> str:
+        """Why it stopped short, if it did."""
+        return "" if self.converged else "interrupted" if self.interrupted else self.failure
 
     def consider(self, certificate: Certificate | None) -> None:
         if certificate is not None and self.aim is not None:
-            self.best = best_of_both(self.best, certificate, newer_flows=self.aim.side == "lower")
+            newer = self.aim.side == "lower"
+            self.best = best_of_both(self.element, self.best, certificate, newer_flows=newer)
         elif certificate is not None and certificate.error < self.best.error:
             self.best = certificate
         before, self.clock = self.clock, time.perf_counter()

@@ -7,7 +7,7 @@ import dolfinx.fem.petsc
 import numpy as np
 from petsc4py import PETSc
 
-from pdemedian.fem.bounds.certificate import SMALLEST_SCALE, Certificate, dual_bounds
+from pdemedian.fem.bounds.certificate import Certificate, dual_bounds
 from pdemedian.fem.bounds.residual import defect_norm
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import Energy, Stage
@@ -89,7 +89,7 @@ class Snes(Method):
             iterate=replace(certificate.iterate, potentials=iterate.potentials),
             energy=-self._current_objective(),
             energy_lower_bound=math.nan,
-            error=sizes / max(certificate.upper_bound, SMALLEST_SCALE)
+            error=sizes / max(certificate.upper_bound, self.problem.element.smallest_scale)
             if math.isfinite(sizes + certificate.upper_bound)
             else math.inf,
         )

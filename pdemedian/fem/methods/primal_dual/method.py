@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdemedian.fem.bounds.certificate import SMALLEST_SCALE
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.linalg.gradient import rows
 from pdemedian.fem.linalg.linear_solvers import BLOCK_OPTIONS, Breakdown
@@ -120,7 +119,8 @@ class PrimalDual(Method):
             steps = max(size.unknowns / _UNKNOWNS_PER_STEP, 2 * newton_cost) / size.crowding
             steps, error = round(min(max(steps, _FEWEST_STEPS), _MOST_STEPS)), attempt.best.error
             self._gap = max(min(_REACH / steps, error / 2), error / 10, _SMALLEST_GAP)
-            t = self._gap * max(attempt.best.energy, SMALLEST_SCALE) / self.problem.element.measure
+            element = self.problem.element
+            t = self._gap * max(attempt.best.energy, element.smallest_scale) / element.measure
             steps = 5 if attempt.converged else steps
             self._point = central_point(splitting, self._stage, t, steps, interrupted)
         splitting.rest()
