@@ -1,9 +1,11 @@
-"""A mesh result as one VTU file, which ParaView opens. Its arrays are appended raw, in chunks."""
+"""A mesh result as one VTU file, which ParaView opens. Its arrays are written in chunks."""
 
+import base64
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -51,34 +53,34 @@ def paraview_file(part: Part) -> dict[str, Callable[[Path], None]]:
 
 
 def _write(sections: Sections, path: Path) -> None:
-    # The data lie in the reverse order of their tags. meshio rewrites the offsets as it looks
-    # them up, and would otherwise take an array that it has done for a later one.
-    streams = [stream for section in sections.values() for stream in section.values()][::-1]
-    offset = sum(_LENGTH_BYTES + stream.nbytes for stream in streams)
     nodes, cells = sections["Points"]["Points"].shape[0], sections["Cells"]["types"].shape[0]
-    lines = [
-        '<?xml version="1.0"?>',
-        '<VTKFile type="UnstructuredGrid" version="1.0" header_type="UInt64" '
-        f'byte_order="{sys.byteorder.title()}Endian">',
-        f'<UnstructuredGrid>\n<Piece NumberOfPoints="{nodes}" NumberOfCells="{cells}">',
-    ]
-    for tag, section in sections.items():
-        lines.append(f"<{tag}>")
-        for name, stream in section.items():
-            offset -= _LENGTH_BYTES + stream.nbytes
-            width = "".join(f' NumberOfComponents="{count}"' for count in stream.shape[1:])
-            lines.append(
-                f'<DataArray type="{_KINDS[stream.dtype.kind]}{8 * stream.dtype.itemsize}" '
-                f'Name="{name}"{width} format="appended" offset="{offset}"/>'
-            )
-        lines.append(f"</{tag}>")
-    lines.append('</Piece>\n</UnstructuredGrid>\n<AppendedData encoding="raw">\n_')
     with path.open("wb") as file:
-        file.write("\n".join(lines).encode())
-        for stream in streams:
-            file.write(stream.nbytes.to_bytes(_LENGTH_BYTES, sys.byteorder))
-            stream.write(file)
-        file.write(b"\n</AppendedData>\n</VTKFile>\n")
+        file.write(
+            '<?xml version="1.0"?>\n'
+            '<VTKFile type="UnstructuredGrid" version="1.0" header_type="UInt64" '
+            f'byte_order="{sys.byteorder.title()}Endian">\n<UnstructuredGrid>\n'
+            f'<Piece NumberOfPoints="{nodes}" NumberOfCells="{cells}">\n'.encode()
+        )
+        for tag, section in sections.items():
+            file.write(f"<{tag}>\n".encode())
+            for name, stream in section.items():
+                _write_array(name, stream, file)
+            file.write(f"</{tag}>\n".encode())
+        file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def _write_array(name: str, stream: Stream, file: IO[bytes]) -> None:
+    """Inline, as base64: appended data is smaller, but on a recent Python meshio cannot read it."""
+    width = "".join(f' NumberOfComponents="{count}"' for count in stream.shape[1:])
+    kind = f"{_KINDS[stream.dtype.kind]}{8 * stream.dtype.itemsize}"
+    file.write(f'<DataArray type="{kind}" Name="{name}"{width} format="binary">\n'.encode())
+    left = stream.nbytes.to_bytes(_LENGTH_BYTES, sys.byteorder)
+    for chunk in stream.buffers():
+        data = memoryview(left + chunk)
+        whole = len(data) - len(data) % 3  # any other length is padded, which ends the array
+        file.write(base64.b64encode(data[:whole]))
+        left = bytes(data[whole:])
+    file.write(base64.b64encode(left) + b"\n</DataArray>\n")
 
 
 def _in_space(values: Floats, rows: slice) -> Floats:

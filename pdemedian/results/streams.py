@@ -36,9 +36,13 @@ class Stream:
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
-    def write(self, file: IO[bytes]) -> None:
+    def buffers(self) -> Iterator[memoryview]:
         for chunk in self.chunks():
-            file.write(np.ascontiguousarray(chunk, self.dtype).reshape(-1).view(np.uint8).data)
+            yield np.ascontiguousarray(chunk, self.dtype).reshape(-1).view(np.uint8).data
+
+    def write(self, file: IO[bytes]) -> None:
+        for buffer in self.buffers():
+            file.write(buffer)
 
     def whole(self) -> Floats:
         values, start = np.empty(math.prod(self.shape), self.dtype), 0
