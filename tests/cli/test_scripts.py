@@ -2,11 +2,12 @@
 
 import json
 import os
+import signal
 import sys
 from pathlib import Path
 
 import pytest
-from running import ROOT, finish, launcher, python, start, succeeded, summary_of
+from running import ROOT, TIMEOUT, finish, launcher, python, start, succeeded, summary_of
 from small_problems import write_bumps
 
 from pdemedian.cli.main import main
@@ -14,8 +15,12 @@ from pdemedian.cli.main import main
 SCRIPTS = ROOT / "run_scripts"
 
 
-def shell(folder, *words, mocks=None, **env):
-    """Run a script with stand-ins for some commands."""
+def shell(*words, **options):
+    return finish(start_shell(*words, **options))
+
+
+def start_shell(folder, *words, mocks=None, **env):
+    """Start a script with stand-ins for some commands."""
     (folder / "bin").mkdir(exist_ok=True)
     for name, body in (mocks or {}).items():
         (folder / "bin" / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
@@ -23,7 +28,7 @@ def shell(folder, *words, mocks=None, **env):
     path = os.pathsep.join(
         [str(folder / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]]
     )
-    return finish(start(["bash", *words], env={"PATH": path, **env}, cwd=folder))
+    return start(["bash", *words], env={"PATH": path, **env}, cwd=folder)
 
 
 def test_the_example(tmp_path):
@@ -85,6 +90,32 @@ def test_a_signalled_task_requeues_itself_alone(tmp_path, launch, on_signal, gra
     assert ("--resume to go on" in run.stdout) == ("mpiexec" in launch)
     logs = [log.read_text() for log in tmp_path.glob("scontrol.log")]
     assert logs == (["requeue 7_2\n"] if requeued else [])
+
+
+def test_a_cancelled_job_waits_for_its_checkpoint_and_stays_cancelled(tmp_path):
+    words = ["solve", write_bumps(tmp_path, 0.2), "--method", "splitting", "--tol", "1e-300"]
+    words += ["--max-iterations", 10**9]
+    mocks = {"scontrol": "touch requeued"}
+    job = start_shell(tmp_path, SCRIPTS / "slurm" / "job.sbatch", *words, mocks=mocks, LAUNCH="env")
+    assert any("step 1" in line for line in job.stderr)
+    os.killpg(job.pid, signal.SIGTERM)  # as SLURM does, to every process of the job
+    job.wait(TIMEOUT)
+    saved = {path.name for path in (tmp_path / "out").iterdir()}
+    run = finish(job)
+    assert {"checkpoint.bin", "summary.json"} <= saved
+    assert (run.returncode, "--resume to go on" in run.stdout) == (1, True)
+    assert not (tmp_path / "requeued").exists()
+
+
+@pytest.mark.parametrize("right", ["srun", "srun --mpi=pmi2", "srun --mpi=pmix", "mpiexec", "none"])
+def test_a_job_finds_the_launcher_that_joins_its_tasks(tmp_path, right):
+    record = 'words="${0##*/} $*"; [[ $words == "$RIGHT pdemedian "* ]] || exit 2; echo "$words"'
+    mocks = {"srun": record, "mpiexec": record}
+    run = shell(tmp_path, SCRIPTS / "slurm" / "job.sbatch", "solve", mocks=mocks, RIGHT=right)
+    if right == "none":
+        assert (run.returncode, run.stdout, "name one in LAUNCH" in run.stderr) == (2, "", True)
+    else:
+        assert succeeded(run).stdout == f"{right} pdemedian solve --resume\n"
 
 
 def test_an_array_runs_its_tasks_and_then_merges(tmp_path):
