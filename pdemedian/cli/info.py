@@ -3,15 +3,15 @@
 import argparse
 import importlib.metadata
 import shutil
-import sysconfig
 from pathlib import Path
 
 from pdemedian.cli import status
-from pdemedian.cli.main import is_first_rank
 from pdemedian.cli.report import describe, describe_distances
 from pdemedian.problems.cases import CASES
 from pdemedian.results.saved import load
 from pdemedian.results.summary import to_json, versions
+from pdemedian.support.compiler import compiler_command, use_conda_compiler
+from pdemedian.support.launch import is_first_rank, require_one_world
 
 _PACKAGES = ("numpy", "scipy", "numba", "meshio", "pillow", "matplotlib", "pot")
 _SOLVERS = ("mumps", "superlu_dist", "hypre")
@@ -28,7 +28,8 @@ def run(arguments: argparse.Namespace) -> int:
         if is_first_rank():
             print(_REPORTS.get(summary["kind"], to_json)(summary))
         return status.CONVERGED
-    compiler = (sysconfig.get_config_var("CC") or "cc").split()[0]
+    use_conda_compiler()
+    compiler = compiler_command()[0]
     facts = {
         **versions(),
         **{name: _installed(name) for name in _PACKAGES},
@@ -52,6 +53,7 @@ def _finite_element_stack() -> dict[str, str]:
     try:
         from mpi4py import MPI
 
+        require_one_world()
         import dolfinx
         from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:

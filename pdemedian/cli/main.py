@@ -19,6 +19,7 @@ from typing import Any, NoReturn
 from pdemedian.cli import status
 from pdemedian.support.errors import InputError
 from pdemedian.support.inputs import separate_inputs
+from pdemedian.support.launch import choose_network, is_first_rank, running_world
 from pdemedian.version import __version__
 
 _COMMANDS = {
@@ -33,8 +34,11 @@ _COMMANDS = {
     "info": "describe this installation, or a saved result",
 }
 _PARALLEL_COMMANDS = {"solve", "distance", "study", "compare", "info"}
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _STACK = {"dolfinx", "petsc4py", "mpi4py", "ufl", "basix", "ffcx"}
+_NEEDS_STACK = (
+    "this command needs DOLFINx 0.11, petsc4py and mpi4py ({}). Use your own, or in the "
+    "pdemedian checkout run run_scripts/setup.sh or: pip install '.[wheels]'"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,12 +54,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # job logs may have an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")
+    choose_network()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
             return _dispatch(words)
         except InputError as error:
             _tell(f"error: {error}")
+            # Until MPI holds the ranks together, a launcher may answer another rank's failure by
+            # killing the first before it has spoken. So the first alone carries the status.
+            if running_world() is None and not is_first_rank():
+                return status.CONVERGED
             return status.BAD_INPUT
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the last flush
@@ -64,11 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _abort(130)
         except Exception as error:
             if isinstance(error, ModuleNotFoundError) and str(error.name).split(".")[0] in _STACK:
-                _tell(
-                    f"error: this command needs DOLFINx 0.11, petsc4py and mpi4py ({error}). "
-                    "Use your own, or in the pdemedian checkout run: pip install '.[wheels]'"
-                )
-                return status.BAD_INPUT
+                # From every rank: they may be missing on some machines only.
+                print(f"pdemedian: error: {_NEEDS_STACK.format(error)}", file=sys.stderr)
+                return _abort(status.BAD_INPUT)
             traceback.print_exc()
             return _abort(status.FAILED)
 
@@ -91,19 +98,6 @@ def _dispatch(words: list[str]) -> int:
         return arguments.run(arguments)
 
 
-def _running_world() -> Any:
-    """MPI's world if a command has started MPI; this module never starts it."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
-
-
-def is_first_rank() -> bool:
-    world = _running_world()
-    if world is not None:
-        return world.rank == 0
-    return all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
-
-
 def _tell(message: str) -> None:
     if is_first_rank():
         print(f"pdemedian: {message}", file=sys.stderr, flush=True)
@@ -115,7 +109,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def _abort(code: int) -> int:
     """End the other ranks too: they may be waiting for this one."""
-    world = _running_world()
+    world = running_world()
     if world is not None and world.size > 1:
         sys.stderr.flush()
         world.Abort(code)
