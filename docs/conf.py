@@ -56,6 +56,9 @@ def _run_on_two_ranks(app: Sphinx) -> None:
     words = [launcher, "-n", "2", sys.executable, str(_DEMOS / _PARALLEL_DEMO)]
     # Ranks that share a core must not spin.
     environment = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", **os.environ}
+    # Open MPI must be told that it may run as a container's root, and on one core.
+    environment |= dict.fromkeys(("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"), "1")
+    environment["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
     subprocess.run(words, cwd=folder, env=environment, check=True, timeout=600)
 
 

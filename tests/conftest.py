@@ -2,6 +2,9 @@ import importlib
 
 import pytest
 
+# Before MPI starts: Open MPI exports a libxml2, to which VTK's XDMF would bind, and then crash.
+import vtkmodules.vtkIOXdmf2  # noqa: F401
+
 from pdemedian.domains import vtk_files
 from pdemedian.domains.hdf5 import import_h5py
 

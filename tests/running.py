@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -34,6 +35,7 @@ def start(words, ranks=1, env=None, cwd=None):
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
         "OMPI_MCA_mpi_yield_when_idle": "1",
+        "OMPI_MCA_btl": "^tcp",  # one machine needs none, and its warnings would mix with ours
         "PRTE_MCA_hwloc_default_binding_policy": "none",
         # Containers run the tests as root.
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -71,6 +73,11 @@ def pdemedian(*words, **options):
 def succeeded(run):
     assert run.returncode == 0, run.stdout + run.stderr
     return run
+
+
+def without_launcher_notes(text):
+    """Open MPI adds notes of its own, between lines of dashes."""
+    return re.sub(r"^-{70,}\n.*?^-{70,}\n", "", text, flags=re.MULTILINE | re.DOTALL)
 
 
 def summary_of(folder):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from refusals import REFUSALS
-from running import pdemedian, python, succeeded
+from running import pdemedian, python, succeeded, without_launcher_notes
 from small_problems import write_bumps
 
 # One launch serves them all: starting MPI and DOLFINx would take most of the time.
@@ -75,5 +75,5 @@ def test_refusal(outcomes, name):
 def test_the_launcher_passes_the_status_on(tmp_path):
     run = pdemedian("solve", tmp_path / "missing.toml", ranks=2)
     assert run.returncode == 2
-    assert len(run.stderr.splitlines()) == 1
-    assert "missing.toml" in run.stderr
+    (line,) = without_launcher_notes(run.stderr).splitlines()
+    assert "missing.toml" in line

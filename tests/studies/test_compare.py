@@ -1,13 +1,10 @@
 import csv
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
+from running import pdemedian, succeeded
 
 from pdemedian.cli.main import main
 from pdemedian.results.saved import load
@@ -124,13 +121,10 @@ def test_what_cannot_be_compared_is_refused(words, capsys, text, options, cause)
 
 
 def test_two_ranks_compare_a_disk(words, tmp_path):
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     samples = [f'[[samples]]\nformula = "{text}"\n' for text in ("1", "x**2 + y**2 < 0.25")]
     text = '[mesh]\nshape = "disk"\n' + "weight = 2\n".join(samples)
     options = words(text, "--resolution", "32", "--tol", "1e-3", "--agreement", "0.03", "--no-plot")
-    command = [mpiexec, "-n", "2", sys.executable, "-m", "pdemedian", *options]
-    run = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    assert run.returncode == 0, run.stderr
+    run = succeeded(pdemedian(*options, ranks=2))
     summary = load(tmp_path / "out").summary
     assert summary["ranks"] == 2
     assert run.stdout.count("the solvers agree") == 1
