@@ -116,7 +116,7 @@ class MeshSource:
         radius = self._radius if self.patch else (region.upper - region.lower).min() / 2
         cells = _CELLS_PER_NODE[d] * (max_nodes or math.inf) / 2  # half is left for refining
         least = (CELLS_PER_CUBE[d - 1] * region.measure / cells) ** (1 / d)
-        return min(size, max(radius * math.sqrt(bend), least))
+        return max(min(size, radius * math.sqrt(bend)), least)
 
     def bounding_box(self) -> tuple[Floats, Floats]:
         """The lower and upper corners: of the exact shape, or of the nodes of a file."""

@@ -2,6 +2,7 @@
 
 A range is two affine functions that enclose a value, each given at the corners. Sums keep their
 slopes, so `x + y < 1` is known on both sides of its line. Other operations work on constants.
+Where a value may be infinite or undefined, both ends are NaN.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdemedian.support.arrays import Floats
+from pdemedian.support.arrays import Floats, Mask
 
 
 class Range(NamedTuple):
@@ -36,18 +37,29 @@ def applied(name: str, function: Callable[..., Floats], operands: list[Range]) -
     """The range of the operation `name`, which `function` computes at points."""
     numbers = [operand.number() for operand in operands]
     if None not in numbers:
-        low = high = np.atleast_2d(function(*numbers))
+        low = high = np.atleast_2d(function(*np.array(numbers))).astype(float)
     elif name in _RULES:
         low, high = _RULES[name](*operands)
-    elif name in _MONOTONE:
-        ends = (function(end.clip(*_MONOTONE[name])) for end in operands[0].level())
-        low, high = _hull(*ends)
+    elif name in _MONOTONE.split():
+        low, high = _hull(*map(function, operands[0].level()))
     elif name in ("min", "max"):
         low, high = (function(*ends) for ends in zip(*(x.level() for x in operands), strict=True))
     else:
         tests = map(_compared, name.split(), operands, operands[1:])
         low, high = reduce(_RULES["and"], tests)
-    return Range(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
+    is_unknown = _is_unknown(Range(low, high))
+    if name not in _LOGIC and name[0] not in "<>=!":
+        used = operands[:1] if name == "where" else operands
+        is_unknown = reduce(np.logical_or, map(_is_unknown, used), is_unknown)
+    return (
+        _unless(is_unknown, Range(low, high), np.nan, np.nan)
+        if is_unknown.any()
+        else Range(low, high)
+    )
+
+
+def _is_unknown(a: Range) -> Mask:
+    return ~np.isfinite(a.high - a.low).all(axis=0, keepdims=True)
 
 
 def _hull(*values: Floats) -> Range:
@@ -76,7 +88,7 @@ def _product(a: Range, b: Range) -> Range:
 
 def _inverse(a: Range) -> Range:
     low, high = a.level()
-    return _unless((low <= 0) & (high >= 0), Range(1 / high, 1 / low), -np.inf, np.inf)
+    return _unless((low <= 0) & (high >= 0), Range(1 / high, 1 / low), np.nan, np.nan)
 
 
 def _size(a: Range) -> Range:
@@ -89,8 +101,7 @@ def _power(base: Range, exponent: Range) -> Range:
     if n is not None and n % 1 == 0:
         whole = _hull(*(end ** abs(n) for end in (base.level() if n % 2 else _size(base))))
         return _inverse(whole) if n < 0 else whole
-    positive = _at_corners(np.power, Range(*(end.clip(min=0) for end in base)), exponent)
-    return _unless((n is None) & (base.level().low < 0), positive, -np.inf, np.inf)
+    return _unless(base.level().low < 0, _at_corners(np.power, base, exponent), -np.inf, np.inf)
 
 
 def _passes(a: Range, start: float, period: float) -> Floats:
@@ -120,11 +131,11 @@ def _angle(y: Range, x: Range) -> Range:
 def _remainder(a: Range, b: Range) -> Range:
     turns = Range(*map(np.floor, _product(a, _inverse(b)).level()))
     within, (low, high) = _difference(a, _product(turns, b)).level(), b.level()
-    return _unless(turns.low != turns.high, within, low.clip(max=0), high.clip(min=0))
+    return _unless(turns.high - turns.low > 0, within, low.clip(max=0), high.clip(min=0))
 
 
 def _truth(a: Range) -> Range:
-    return Range(*(1.0 * (end > 0) for end in _size(a)))
+    return _unless(_is_unknown(a), Range(*(1.0 * (end > 0) for end in _size(a))), 0.0, 1.0)
 
 
 def _negation(a: Range) -> Range:
@@ -140,15 +151,12 @@ def _compared(sign: str, a: Range, b: Range) -> Range:
     excess = (_difference(b, a) if "<" in sign else _difference(a, b)).level()
     if sign in ("==", "!="):
         return _truth(excess) if sign == "!=" else _negation(excess)
-    return Range(*(1.0 * (end >= 0 if "=" in sign else end > 0) for end in excess))
+    known = Range(*(1.0 * (end >= 0 if "=" in sign else end > 0) for end in excess))
+    return _unless(_is_unknown(excess), known, 0.0, 1.0)
 
 
-# With the arguments at which each is defined.
-_MONOTONE = {
-    **dict.fromkeys(("exp", "sinh", "tanh", "atan", "floor", "ceil", "sign"), (-np.inf, np.inf)),
-    **dict.fromkeys(("sqrt", "log", "log2", "log10"), (0, np.inf)),
-    **dict.fromkeys(("asin", "acos"), (-1, 1)),
-}
+_MONOTONE = "exp sinh tanh floor ceil sign sqrt log log2 log10 asin acos atan"
+_LOGIC = ("not", "and", "&", "or", "|")
 _RULES: dict[str, Callable[..., Range]] = {
     "+": lambda a, b: Range(a.low + b.low, a.high + b.high),
     "-": _difference,

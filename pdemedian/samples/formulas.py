@@ -66,4 +66,5 @@ def formula_range(formula: Formula, simplices: Floats) -> Floats:
             else:
                 value = corners[COORDINATES.index(step)] if isinstance(step, str) else step
                 stack.append(Range.exactly(value))
-    return np.array([np.broadcast_to(end[0], len(simplices)) for end in stack[0].level()])
+    ends = np.array([np.broadcast_to(end[0], len(simplices)) for end in stack[0].level()])
+    return np.where(np.isnan(ends), [[-np.inf], [np.inf]], ends)

@@ -112,7 +112,7 @@ def sample_moments(
         moments = _moments(geometry, sample, name, degree, is_first)
     identity: Any = sample.text if isinstance(sample, Formula) else id(sample)
     if isinstance(sample, Held):
-        identity = sample.facts if "checksum" in sample.facts else object()
+        identity = sample.facts.get("checksum", object())
     on_finer = sample if moments.on_finer is None else moments.on_finer
     return replace(moments, on_finer=on_finer, identity=identity)
 

@@ -29,7 +29,8 @@ _PIECES_AT_ONCE = 4000  # their points stay in the cache
 _PIECE_ERROR = 1e-8  # of the whole mass
 _DEEPEST = {1: 16, 2: 5, 3: 2}
 _REACH = 0.98  # of the way to a piece's corners, where a density may be singular
-_MOST_UNSEEN = 0.25  # of the mass. What may lie between the probes is far more than what does
+# Of the mass, by dimension. A plain disk or ball of a tenth of the domain comes to half of this.
+_MOST_UNSEEN = {1: 0.25, 2: 0.25, 3: 2.0}
 _MOST_SOUGHT = 500_000  # pieces of one size, in the search for it
 _SAME_SAMPLE = 1e-2  # of the mass
 
@@ -61,10 +62,11 @@ def density_moments(
 ) -> Moments:
     """Of what `Probes` can evaluate, on the first mesh or a later one. Collective."""
     moments, unseen = _integrated(geometry, density, name, degree, seeking=False)
-    if unseen > _MOST_UNSEEN and isinstance(density, Formula):
+    most = _MOST_UNSEEN[geometry.dimension] if isinstance(density, Formula) else _MOST_UNSEEN[1]
+    if unseen > most and isinstance(density, Formula):
         found, unseen = _integrated(geometry, density, name, degree, seeking=True)
         moments = kept_if_close(geometry, moments, found) if is_first else found
-    if unseen <= _MOST_UNSEEN:
+    if unseen <= most:
         return moments
     note = "it has features too fine to integrate, and the bracket may miss the answer"
     if is_first and geometry.ranks.comm.rank == 0:
@@ -99,7 +101,7 @@ def _integrated(
     products = np.einsum("q,qa,qb->qab", weights[0], points, points)[fine]
     products = products if degree == 2 else products.sum(axis=2)
     totals, squares = np.zeros((count, *products.shape[1:])), np.zeros(count)
-    doubts, unseen = np.zeros((count, 3)), 0.0
+    doubts, unseen, is_formula = np.zeros((count, 3)), 0.0, isinstance(density, Formula)
 
     cells, shapes, uniform = uniform_pieces(geometry)
     for depth in itertools.count(uniform):
@@ -110,7 +112,7 @@ def _integrated(
             for batch in batches(cells.size):
                 probes = Probes(geometry, cells[batch], shapes[batch], points)
                 found = _checked(density, probes, name)
-                if seeking or depth == uniform:
+                if is_formula or depth == uniform:
                     hidden[batch] = _hidden(density, probes, found) * volumes[batch]
                 found *= volumes[batch, None]
                 values[batch], errors[batch] = found[:, fine], found @ misses
@@ -123,8 +125,7 @@ def _integrated(
             in_doubt, pieces = ranks.sum([hidden.sum(), 2**d * sought.sum()])
             if in_doubt > _SAME_SAMPLE * mass and pieces < _MOST_SOUGHT and depth < _DEEPEST[1]:
                 again |= sought
-            hidden[again] = 0
-        unseen += ranks.sum(hidden.sum())
+        unseen += ranks.sum((hidden[~again] if is_formula else hidden).sum())
         kept = np.flatnonzero(~again & (values.any(axis=1) | errors.any(axis=1)))
         own, shape = np.tensordot(values[kept], products, 1), shapes[kept]
         if degree == 2:

@@ -49,7 +49,8 @@ class Polynomials:
         """(cells, 2): the least and the greatest of each cell's Bernstein coefficients."""
         values, d = self.values, self.geometry.dimension
         if self.degree > 1:
-            bernstein = basis(d, self.degree, basix.LagrangeVariant.bernstein)
+            cell, variant = basix.CellType[SIMPLICES[d]], basix.LagrangeVariant.bernstein
+            bernstein = basix.create_element(basix.ElementFamily.P, cell, self.degree, variant)
             table = bernstein.tabulate(0, basis(d, self.degree).points)[0, :, :, 0]
             values = values[:, :1] + (values - values[:, :1]) @ np.linalg.inv(table).T
         return np.column_stack([values.min(axis=1), values.max(axis=1)])
@@ -151,10 +152,8 @@ def projected(geometry: Geometry, density: Expression) -> Polynomials:
 
 
 @cache
-def basis(
-    d: int, degree: int, variant: basix.LagrangeVariant = basix.LagrangeVariant.gll_warped
-) -> basix.finite_element.FiniteElement:
-    cell = basix.CellType[SIMPLICES[d]]
+def basis(d: int, degree: int) -> basix.finite_element.FiniteElement:
+    cell, variant = basix.CellType[SIMPLICES[d]], basix.LagrangeVariant.gll_warped
     return basix.create_element(basix.ElementFamily.P, cell, degree, variant, discontinuous=True)
 
 

@@ -68,12 +68,15 @@ def hold(comm: MPI.Intracomm, sample: Any) -> Any:
             "peak": values.max(),
             "sum": values.sum(),
         }
-        facts["checksum"] = _checksum(sample.values)
+        facts["checksum"] = _checksum(sample.values / facts["peak"]), values.shape, sample.box
     elif comm.rank == 0 and isinstance(sample, MeshValues):
         facts = {"on_cells": sample.on_cells}
     elif comm.rank == 0 and isinstance(sample, Points) and not isinstance(sample, Simplices):
-        coordinates = sample.coordinates
+        coordinates, masses = sample.coordinates, sample.masses()
         facts = {"axes": coordinates.shape[1], "used": coordinates.any(axis=0).tolist()}
-        facts["checksum"] = _checksum(np.column_stack([coordinates, sample.masses()]))
+        facts["checksum"] = (
+            _checksum(np.column_stack([coordinates, masses / masses.max()])),
+            coordinates.shape,
+        )
     told = broadcast(comm, (type(sample), sample.name, facts) if facts else (sample,))
     return told[0] if len(told) == 1 else Held(sample if comm.rank == 0 else None, *told, comm)

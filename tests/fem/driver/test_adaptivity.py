@@ -36,6 +36,8 @@ def test_every_level_holds_the_answer_and_the_width_falls_like_one_over_the_node
     assert saved.indicators.sum() == pytest.approx(upper[-1] - lower[-1], rel=1e-8)
     low, high = np.transpose(result.summary["continuous_distances"])
     assert np.all((low <= result.distances) & (result.distances <= high))
+    assert result.distances == pytest.approx((low + high) / 2)
+    assert lower[-1] <= result.dispersion <= upper[-1]
     assert np.all(np.linalg.norm(saved.flows, axis=2) @ cell_volumes(saved) <= high)
     assert saved.weights @ (high - low) <= accuracy * upper[-1]
     assert result.dispersion == pytest.approx(exact, rel=accuracy)

@@ -1,0 +1,137 @@
+"""Break each term and constant of the bounds in turn, and list the breaks that no test catches.
+
+    python run_scripts/break_bounds.py [PART OF A NAME ...]
+
+Nothing on disk is changed: each broken function replaces the sound one in this process.
+"""
+
+import ast
+import contextlib
+import importlib
+import inspect
+import io
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+TESTS = [str(Path(__file__).parents[1] / "tests/fem/bounds/terms")]
+# By module, the functions and constants that the bounds rest on. None stands for all of them.
+BOUNDS = {
+    "fem.bounds.certificate": None,
+    "fem.bounds.continuous": None,
+    "fem.bounds.margins": None,
+    "fem.elements.element": ["proved_share"],
+    "fem.elements.mixed": ["_POINCARE", "_HALVINGS", "__init__", "flow_costs", "_mean_lengths"],
+    "fem.elements.quadratic": ["__init__"],
+    "fem.geometry.metric": ["cheapest", "offsets"],
+    "fem.loads.atoms": ["_account"],
+    "fem.loads.costs": ["_spread_within", "_widen_to"],
+    "fem.loads.moments": ["less_mean"],
+}
+OPERATORS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
+NAMES = {"min": "max", "max": "min", "minimum": "maximum", "maximum": "minimum"}
+SECONDS = 20  # a break may make a loop endless
+
+
+def breaks(node):
+    """Change `node` in place, one way at a time, and say how."""
+    for name, value in ast.iter_fields(node):
+        if name in ("annotation", "returns", "decorator_list", "slice") or is_no_term(node):
+            continue
+        for child in value if isinstance(value, list) else [value]:
+            if isinstance(child, ast.AST):
+                yield from breaks(child)
+    for field, other in replacements(node):
+        before, sound = ast.unparse(node), getattr(node, field)
+        setattr(node, field, other)
+        yield node.lineno, f"{before[:70]}  →  {ast.unparse(node)[:70]}"
+        setattr(node, field, sound)
+
+
+def is_no_term(node):
+    """Messages, the arguments that shape arrays, and what guards a division by zero."""
+    if isinstance(node, ast.keyword):
+        return node.arg in ("axis", "initial", "optimize", "keepdims")
+    is_guard = isinstance(node, ast.BoolOp) and isinstance(node.values[-1], ast.Constant)
+    return is_guard or isinstance(node, ast.Raise | ast.JoinedStr)
+
+
+def replacements(node):
+    if isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) in OPERATORS:
+        yield "op", OPERATORS[type(node.op)]()
+    elif isinstance(node, ast.Constant) and type(node.value) in (int, float):
+        yield "value", node.value + 1 if node.value % 1 == 0 else node.value * 1.3
+    elif isinstance(node, ast.Attribute) and node.attr in NAMES:
+        yield "attr", NAMES[node.attr]
+    elif isinstance(node, ast.Name) and node.id in NAMES:
+        yield "id", NAMES[node.id]
+
+
+def parts(tree, wanted):
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef):
+            yield from parts(node, wanted)
+        elif isinstance(node, ast.FunctionDef | ast.Assign):
+            name = node.name if isinstance(node, ast.FunctionDef) else ast.unparse(node.targets[0])
+            if wanted is None or name in wanted:
+                yield name, node
+
+
+def install(module, tree):
+    """Give the module's own functions the code of `tree`, and its constants their values."""
+    fresh = {"__name__": module.__name__}
+    exec(compile(tree, module.__file__, "exec"), fresh)
+    for name, new in fresh.items():
+        old = getattr(module, name, None)
+        if name.strip("_").isupper():
+            setattr(module, name, new)
+        elif inspect.isclass(new) and new is not old:
+            for key, member in vars(new).items():
+                swap_code(vars(old).get(key), member)
+        else:
+            swap_code(old, new)
+
+
+def swap_code(old, new):
+    old, new = (getattr(x, "fget", x) for x in (old, new))
+    if inspect.isfunction(old) and inspect.isfunction(new):
+        old.__code__, old.__defaults__ = new.__code__, new.__defaults__
+
+
+def tests_pass():
+    def give_up(*_):
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(SECONDS)
+    with contextlib.redirect_stdout(io.StringIO()):
+        status = pytest.main([*TESTS, "-x", "--tb=no", "-p", "no:cacheprovider", "--assert=plain"])
+    signal.alarm(0)
+    return status == 0
+
+
+def main(chosen):
+    if pytest.main([*TESTS, "-q"]) != 0:
+        return "the tests fail before anything is broken"
+    count = survivors = 0
+    for name, wanted in BOUNDS.items():
+        module = importlib.import_module(f"pdemedian.{name}")
+        tree = ast.parse(inspect.getsource(module))
+        for part, node in parts(tree, wanted):
+            if chosen and not any(word in f"{name}.{part}" for word in chosen):
+                continue
+            for line, change in breaks(node):
+                install(module, tree)
+                count += 1
+                if tests_pass():
+                    survivors += 1
+                    print(f"{name}:{line}: {change}", flush=True)
+        install(module, tree)
+    print(f"{count - survivors} of {count} breaks were caught")
+    return int(survivors > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
