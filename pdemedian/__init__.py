@@ -23,6 +23,7 @@ if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
     from pdemedian.problems.files import read_problem as read_problem
     from pdemedian.results.saved import SavedResult as SavedResult
     from pdemedian.results.saved import load as load
+    from pdemedian.samples.files import read_samples as read_samples
     from pdemedian.samples.formulas import Formula as Formula
     from pdemedian.samples.images import read_image as read_image
     from pdemedian.samples.kinds import Image as Image
@@ -36,6 +37,7 @@ _HOMES = {
     "fem.result": ("Result",),
     "plots.result": ("plot",),
     "results.saved": ("SavedResult", "load"),
+    "samples.files": ("read_samples",),
     "samples.formulas": ("Formula",),
     "samples.images": ("read_image",),
     "samples.kinds": ("Image", "Points"),

@@ -7,7 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from pdemedian.cli import status
-from pdemedian.cli.grid import warn_of_solver_table
+from pdemedian.cli.grid import check_for_a_grid
 from pdemedian.cli.output import add_output_arguments, claim_output
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
     with guarded(comm):
         problem = on_root(comm, lambda: problem_from_arguments(arguments))
-        warn_of_solver_table(problem)
+        check_for_a_grid(problem)
         task = Comparison(problem, arguments.resolution, arguments.tol, arguments.agreement)
         origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
         on_root(comm, lambda: claim_output(arguments, "compare.csv"))
@@ -91,7 +91,7 @@ def _described(level: dict[str, Any]) -> str:
         f"W1 between the medians is {level['distance_between_medians']:.2g}"
     )
     ends = bracket(level["continuous_lower_bound"], level["continuous_upper_bound"], 7)
-    basis = "guaranteed" if level["guaranteed"] else "with the error of quadrature estimated"
+    basis = "guaranteed" if level["guaranteed"] else "as an estimate"
     lines += [
         f"  the true dispersion lies in {ends}, {basis} ({level['certified_nodes']:,} nodes)",
         f"  {_against_the_bracket(level)}",

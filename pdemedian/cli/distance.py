@@ -121,7 +121,9 @@ def _problem(arguments: argparse.Namespace) -> ProblemSpec:
         raise InputError("--weights is for a median: distances do not depend on weights")
     problem = problem_from_arguments(arguments, mesh_file=arguments.mesh, size=arguments.size)
     if len(problem.names) < 2:
-        raise InputError("a distance needs at least two samples")
+        raise InputError(
+            "a distance needs at least two samples: if a file holds several, pass --stack"
+        )
     return problem
 
 

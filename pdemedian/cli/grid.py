@@ -17,7 +17,8 @@ from pdemedian.reference.on_grid import grid_median
 from pdemedian.results.brackets import bracket
 from pdemedian.results.names import PICTURE
 from pdemedian.results.saved import stamped, store
-from pdemedian.support.errors import InputWarning
+from pdemedian.samples.files import warn_if_alone
+from pdemedian.support.errors import InputError, InputWarning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem = problem_from_arguments(arguments)
-    warn_of_solver_table(problem)
+    check_for_a_grid(problem)
     box, inside = grid_domain(problem.mesh)
     # A cost by field or groups lives on the mesh, which a mesh file has read already.
     needs_mesh, axes = problem.needs_mesh or (problem.cost and problem.mesh.file), len(box) // 2
@@ -77,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
             callback=lambda iteration, gap: progress.update("grid", iteration, gap, arguments.tol),
         )
     summary = {**found.summary, "names": problem.names, "inputs": inputs}
+    summary["notes"] = [*problem.notes, *summary["notes"]]
     result = stamped("grid", summary, found.fields)
     store(result, arguments.output, overwrite=arguments.overwrite)
     print(
@@ -85,6 +87,8 @@ def run(arguments: argparse.Namespace) -> int:
         f"{' × '.join(map(str, summary['shape']))} grid lies in "
         f"{bracket(summary['lower_bound'], summary['upper_bound'])} (gap {summary['gap']:.1e})"
     )
+    for note in summary["notes"]:
+        print(f"note: {note}")
     if not arguments.no_plot:
         from pdemedian.plots.grid import draw
 
@@ -92,7 +96,13 @@ def run(arguments: argparse.Namespace) -> int:
     return status.CONVERGED if summary["converged"] else status.NOT_CONVERGED
 
 
-def warn_of_solver_table(problem: ProblemSpec) -> None:
+def check_for_a_grid(problem: ProblemSpec) -> None:
+    if problem.metric is not None:
+        raise InputError(
+            f"{problem.names[0]}: the grid has no true lengths for longitudes and latitudes, Web "
+            "Mercator or sheared voxels: use 'pdemedian solve'"
+        )
+    warn_if_alone(problem.names)
     if problem.solver and problem.solver != {"p": math.inf}:
         warnings.warn(
             f"[solver] ({', '.join(problem.solver)}) is not used: this command solves the problem "

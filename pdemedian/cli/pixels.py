@@ -1,53 +1,95 @@
-"""The median on the input's own pixels, when all samples are images of one shape and box."""
+"""The median as its samples came: on their pixels, their lattice of points or their vertices."""
 
+import math
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.folder import atomic_file, remove_partials
-from pdemedian.results.names import PIXELS
+from pdemedian.results.names import PIXELS, VERTICES
 from pdemedian.results.ownership import require_replaceable
+from pdemedian.results.pixels import mesh_to_pixels
+from pdemedian.results.surfaces import globe_to_pixels, mesh_to_vertices
+from pdemedian.samples.files import read_samples
+from pdemedian.samples.geography import GlobePoints
+from pdemedian.samples.ground import pixel_borders
 from pdemedian.samples.kinds import Image
-from pdemedian.samples.writing import suffix_like, write_like
+from pdemedian.samples.placement import common_lattice, covering_pixels, on_one_grid
+from pdemedian.samples.tables import TABLE_SUFFIXES
+from pdemedian.samples.vertices import is_vertex_file, vertex_suffix, write_vertices
+from pdemedian.samples.writing import suffix_like, write_lattice, write_like
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputWarning
+from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.limits import MAX_PIXELS
 
 _NOTABLE_LOSS = 1e-3
 
-Pixels = tuple[tuple[int, ...], Any]  # a shape, and a box or None for the mesh's
+
+class Layout(NamedTuple):
+    measure: Callable[..., Floats]  # of a `Part`, and collective
+    writers: dict[str, Callable[..., None]]  # by file name; each takes those values and a `path`
 
 
-def common_pixels(problem: ProblemSpec, dimension: int) -> Pixels | None:
-    if problem.first_file is None or problem.needs_mesh:
+def layout_of(problem: ProblemSpec, dimension: int, *, draw: bool) -> Layout | str | None:
+    """Like the first sample's file; or why not, if the user would expect that."""
+    if problem.first_file is None:
         return None
-    found = set()
+    like, reading = problem.first_file
+    if problem.mesh.file and is_vertex_file(like):
+        mesh, write = problem.mesh.build(), partial(write_vertices, surface=problem.mesh.file)
+        measure = partial(mesh_to_vertices, points=mesh.points, cells=mesh.cells)
+        return Layout(measure, {VERTICES + vertex_suffix(like): write})
+    if problem.needs_mesh:
+        return None
     with warnings.catch_warnings(action="ignore"):  # they were given at the first reading
-        for source in problem.sources:
-            sample = source(None, dimension) if isinstance(source, partial) else source
-            if not isinstance(sample, Image):
-                return None
-            found.add((sample.values.shape, sample.box))
-    return found.pop() if len(found) == 1 else None
+        samples: list[Any] = [
+            one(None, dimension) if isinstance(one, partial) else one for one in problem.sources
+        ]
+        if problem.frame and isinstance(samples[0], GlobePoints):  # maps that went onto a sphere
+            first: Any = read_samples(like, **reading)[0]
+            return _like(partial(globe_to_pixels, **pixel_borders(first)), None, problem, draw)
+    if like.suffix.lower() in TABLE_SUFFIXES and (lattice := common_lattice(samples)):
+        writers: Any = {PIXELS + like.suffix.lower(): partial(write_lattice, box=lattice[1])}
+        return Layout(partial(mesh_to_pixels, shape=lattice[0], box=lattice[1]), writers)
+    if not all(isinstance(sample, Image) for sample in samples):
+        return None
+    shape, box, before = samples[0].values.shape, samples[0].box, None
+    if not on_one_grid(samples):
+        if samples[0].frame is None or any(sample.box is None for sample in samples):
+            return f"there is no {PIXELS}, since the images are not on one grid"
+        shape, box, before = covering_pixels(samples)
+        if math.prod(shape) > MAX_PIXELS:
+            raise InputError(f"it would take {math.prod(shape):,} pixels to cover all samples")
+    return _like(partial(mesh_to_pixels, shape=shape, box=box), before, problem, draw)
 
 
-def write_pixels(masses: Floats, problem: ProblemSpec, folder: Path, *, draw: bool) -> None:
+def write_layout(layout: Layout, values: Floats, folder: Path) -> None:
+    if values.ndim > 1 and (lost := 1 - values.sum()) > _NOTABLE_LOSS:
+        message = f"{PIXELS} lacks {100 * lost:.3g}% of the median, which is outside the pixels"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    for name, write in layout.writers.items():
+        require_replaceable(folder / name)
+        remove_partials(folder, [name])
+        with atomic_file(folder / name) as unfinished:
+            write(values, path=unfinished)
+
+
+def _like(measure: Callable[..., Floats], before: Any, problem: ProblemSpec, draw: bool) -> Layout:
     """As data like the first sample's file and, if that is no PNG, as a picture too."""
     assert problem.first_file is not None
     like, reading = problem.first_file
-    if (lost := 1 - masses.sum()) > _NOTABLE_LOSS:
-        message = f"{PIXELS} lacks {100 * lost:.3g}% of the median, which is outside the images"
-        warnings.warn(message, InputWarning, stacklevel=2)
-    _write(masses, folder, like, reading)
-    if draw and suffix_like(like, **reading) != ".png":
-        flat = masses.sum(axis=0) if masses.ndim == 3 else masses
-        _write(flat, folder, Path("picture.png"), {"bright": reading.get("bright")})
+    name = PIXELS + suffix_like(like, **reading)
+    layout = Layout(measure, {name: partial(write_like, like=like, before=before, **reading)})
+    if draw:
+        layout.writers.setdefault(f"{PIXELS}.png", partial(_picture, bright=reading.get("bright")))
+    return layout
 
 
-def _write(masses: Floats, folder: Path, like: Path, reading: dict[str, Any]) -> None:
-    path = folder / (PIXELS + suffix_like(like, **reading))
-    require_replaceable(path)
-    remove_partials(folder, [path.name])
-    with atomic_file(path) as unfinished:
-        write_like(masses, like, unfinished, **reading)
+def _picture(masses: Floats, path: Path, bright: bool | None) -> None:
+    flat = np.sum(masses, axis=0) if masses.ndim == 3 else masses
+    write_like(flat, Path("picture.png"), path, bright=bright)

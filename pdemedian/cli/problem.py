@@ -20,6 +20,9 @@ _KEYS = {
     "variable": "variable",
     "no_data": "no_data",
     "pixel_size": "pixel_size",
+    "columns": "columns",
+    "stack": "stack = true",
+    "clip_negative": "clip_negative = true",
 }
 
 
@@ -36,7 +39,16 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--read-as", choices=("image", "points"), help="what arrays and tables are")
     parser.add_argument("--first-row", choices=FIRST_ROWS, help="what a table's first row 0,1 is")
-    parser.add_argument("--variable", metavar="NAME", help="the array in a .npz or .mat file")
+    parser.add_argument("--variable", metavar="NAME", help="the array or band to read, of several")
+    parser.add_argument(
+        "--columns", nargs="+", metavar="NAME", help="of a table of points: X Y [Z] [WEIGHT]"
+    )
+    parser.add_argument(
+        "--stack",
+        action="store_true",
+        help="a file's first axis, times, bands or columns of weights list the samples",
+    )
+    parser.add_argument("--clip-negative", action="store_true", help="negative values count as 0")
     parser.add_argument(
         "--no-data", type=float, metavar="VALUE", help="of pixels that hold no mass; may be nan"
     )
@@ -88,6 +100,8 @@ def _named_problem(
             )
     problem = read_problem(first)
     if mesh_file is not None:
+        if problem.frame is not None:
+            raise InputError(f"{first}: its samples need a domain of their own: leave out --mesh")
         mesh, files = named_mesh(mesh_file, size, radius)
         problem = replace(problem, mesh=mesh, files=problem.files | files)
     elif radius is not None:

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments, claim_output
-from pdemedian.cli.pixels import common_pixels, write_pixels
+from pdemedian.cli.pixels import layout_of, write_layout
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.cli.report import describe
@@ -27,9 +27,9 @@ from pdemedian.plots.scenes import Scene, scenes
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.names import CHECKPOINT, PARAVIEW, PICTURE, PIXELS, SUMMARY
 from pdemedian.results.ownership import is_own, require_replaceable
-from pdemedian.results.pixels import mesh_to_pixels
 from pdemedian.results.saved import store_files
 from pdemedian.results.summary import plain, read_record
+from pdemedian.samples.files import warn_if_alone
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root, together
 
@@ -57,6 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         options = solver_options(arguments, problem.solver, supervisor)
         settings = Settings(**options, checkpoint=folder / CHECKPOINT)
         origin = on_root(comm, problem.origin)
+        warn_if_alone(problem.names)
         overwrite = on_root(comm, lambda: _claim(arguments, origin))
 
         inputs = problem_inputs(comm, problem, settings)
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         if result.summary["status"] == "interrupted":  # there may be no time left to draw
             lines.append(f"stopped by {reason}: run the same command with --resume to go on")
         else:
-            _add_views(part, problem, folder, draw=not arguments.no_plot)
+            lines[1:1] = _add_views(part, problem, folder, draw=not arguments.no_plot)
         on_root(comm, lambda: print("\n".join(lines), flush=True))
     return status.CONVERGED if result.converged else status.NOT_CONVERGED
 
@@ -96,22 +97,29 @@ def _claim(arguments: argparse.Namespace, origin: dict[str, Any]) -> bool:
     return resuming or arguments.overwrite
 
 
-def _add_views(part: RankPart, problem: ProblemSpec, folder: Path, *, draw: bool) -> None:
-    """The picture and the pixels. They come after the result, and must not cost it. Collective."""
+def _add_views(part: RankPart, problem: ProblemSpec, folder: Path, *, draw: bool) -> list[str]:
+    """The picture and the pixels, which must not cost the result, and notes on them. Collective."""
+    notes = []
 
     def picture() -> None:
         found = scenes(part)
         part.lead(lambda: _draw(found, part.summary, folder))
 
     def pixels() -> None:
-        if place := on_root(MPI.COMM_WORLD, lambda: common_pixels(problem, part.points.shape[1])):
-            masses = mesh_to_pixels(part, *place)
-            part.lead(lambda: write_pixels(masses, problem, folder, draw=draw))
+        layout = on_root(
+            MPI.COMM_WORLD, lambda: layout_of(problem, part.points.shape[1], draw=draw)
+        )
+        if isinstance(layout, str):
+            notes.append(f"note: {layout}")
+        elif layout is not None:
+            values = layout.measure(part)
+            part.lead(lambda: write_layout(layout, values, folder))
 
     with warnings.catch_warnings(action="ignore" if MPI.COMM_WORLD.rank else None):
         if draw:
             draw_safely(picture)
         draw_safely(pixels, PIXELS)
+    return notes
 
 
 def _draw(found: list[Scene], summary: dict[str, Any], folder: Path) -> None:

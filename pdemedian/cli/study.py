@@ -11,6 +11,7 @@ from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.cli.solver_options import add_solver_arguments, solver_options
 from pdemedian.cli.supervisor import Supervisor
+from pdemedian.samples.files import warn_if_alone
 from pdemedian.studies.api import draw_study, plan_study
 from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
 from pdemedian.studies.output import as_text
@@ -42,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     supervisor = Supervisor(progress, arguments.walltime)
     with supervisor.listening():
         problem = on_root(comm, lambda: problem_from_arguments(arguments, mesh_file=arguments.mesh))
+        warn_if_alone(problem.names)
         options = solver_options(arguments, problem.solver, supervisor)
         if arguments.eps_times_p is not None and arguments.eps is None:
             options["eps"] = None

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdemedian.domains.checks import cleaned
+from pdemedian.domains.cortex import is_cortex, read_cortex
 from pdemedian.domains.geo import mesh_program
 from pdemedian.domains.geo_text import named_files
 from pdemedian.domains.mesh_data import MeshData
@@ -41,6 +42,8 @@ def read_mesh(
         return _mesh_geometry(path, None if size is None else float(size), parameters or {})
     if suffix == ".msh":
         raw = parse_msh(path.read_bytes(), str(path))
+    elif suffix not in MESH_SUFFIXES:
+        raw = read_cortex(path)
     elif suffix in SURFACE_SUFFIXES:
         raw = read_surface(path)
     else:
@@ -48,19 +51,26 @@ def read_mesh(
     return cleaned(raw, str(path))
 
 
+def is_mesh(path: Path) -> bool:
+    return path.suffix.lower() in MESH_SUFFIXES or is_cortex(path)
+
+
 def input_files(path: Path) -> list[Path]:
     """`path`, and the other files that reading it opens: includes, pieces, steps or HDF5 data."""
     suffix = path.suffix.lower()
     if suffix in XDMF_SUFFIXES:
         return [path, *(path.parent / file for file in data_files(path))]
-    return listed_files(path) if suffix in VTK_SUFFIXES else named_files(path)
+    if suffix in VTK_SUFFIXES:
+        return listed_files(path)
+    return named_files(path) if suffix in MESH_SUFFIXES else [path]
 
 
 def check_settings(path: Path, size: float | None, parameters: Mapping[str, float] | None) -> None:
     suffix = path.suffix.lower()
-    if suffix not in MESH_SUFFIXES:
+    if not is_mesh(path):
         raise InputError(
-            f"{path}: unknown mesh format: the name must end in {', '.join(MESH_SUFFIXES)}. "
+            f"{path}: unknown mesh format: the name must end in {', '.join(MESH_SUFFIXES)} or "
+            ".gii, or the file be a FreeSurfer surface. "
             "'meshio convert' turns many other formats into .vtu"
         )
     if suffix != ".geo" and (size is not None or parameters):

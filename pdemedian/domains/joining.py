@@ -8,7 +8,7 @@ import numpy as np
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawMesh
 from pdemedian.domains.simplices import distinct_rows, position
 from pdemedian.support.arrays import Floats, Ints
-from pdemedian.support.errors import InputError
+from pdemedian.support.errors import Caveat, InputError
 
 _ROUNDING = 2e-6  # of a coordinate in single precision, or printed with seven digits
 _NEAR = 1e-3  # of the shortest edge at a node
@@ -42,9 +42,8 @@ def weld(raw: RawMesh, pieces: Ints | None = None) -> None:
     links = coo_array((np.ones(near.sum()), (a[near], b[near])), shape=(len(points),) * 2)
     labels = connected_components(links, directed=False)[1]
     if gaps[near].any():
-        raw.notes.append(
-            f"nodes up to {gaps[near].max():.2g} apart were taken to differ by rounding, and merged"
-        )
+        apart = f"nodes up to {gaps[near].max():.2g} apart"
+        raw.notes.append(Caveat(f"{apart} were taken to differ by rounding, and merged"))
     gaps = tree.query(points[some], k=[2])[0][:, 0]
     if (cut := some[(gaps > reach) & (gaps < _NEAR * shortest[some])]).size:
         raw.notes.append(
@@ -99,16 +98,20 @@ def join_pieces(pieces: list[RawMesh], numbers: str, *, loose: bool) -> RawMesh:
     uses = np.bincount(np.concatenate([block.nodes.ravel() for block in raw.blocks]), minlength=1)
     if loose and uses.max() == 1 and (raw.element_dimensions() > 0).sum() > 1:
         raw.notes.append(
-            "each cell has nodes of its own: they were merged, and a node field has no value "
-            "where it jumps"
+            Caveat(
+                "each cell has nodes of its own: they were merged, and a node field has no value "
+                "where it jumps"
+            )
         )
         weld(raw)
     elif len(pieces) > 1 and _numbers_nodes(raw.node_fields.get(numbers), raw.points):
         _merge(raw, raw.node_fields[numbers])
     elif len(pieces) > 1:
         raw.notes.append(
-            f"{len(pieces):,} pieces were joined where their nodes coincide, "
-            "which also closes a slit where it lies between two pieces"
+            Caveat(
+                f"{len(pieces):,} pieces were joined where their nodes coincide, "
+                "which also closes a slit where it lies between two pieces"
+            )
         )
         weld(raw, np.repeat(np.arange(len(pieces)), sizes))
     return raw

@@ -17,7 +17,7 @@ from pdemedian.domains.msh_sections import Numbers, sections
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawGroup, RawMesh, Steps
 from pdemedian.domains.records import DamagedError, check_limit, refusing
 from pdemedian.support.arrays import Floats, Ints
-from pdemedian.support.errors import InputError
+from pdemedian.support.errors import Caveat, InputError
 from pdemedian.support.text import decode, marked_encoding
 
 _PHYSICAL_NAME = re.compile(r'^\s*(\d)\s+(\d+)\s+"(.*)"', re.MULTILINE)
@@ -83,7 +83,7 @@ class _Content:
         elif title == "ElementNodeData":
             self._notes.append("fields in $ElementNodeData are not read")
         elif title == "Periodic" and body.strip(b"0\0 \r\n"):
-            self._notes.append("periodic boundaries are not joined: no mass crosses them")
+            self._notes.append(Caveat("periodic boundaries are not joined: no mass crosses them"))
 
     def _numbers(self, body: bytes) -> Numbers:
         return Numbers(body, binary=self._binary, order=self._order, size_bytes=self._size_bytes)

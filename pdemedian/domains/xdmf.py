@@ -126,7 +126,10 @@ class _Document:
                 else:
                     on_cells[name].append(np.full((raw.count, *values.shape[1:]), np.nan))
                     on_cells[name][-1][span] = values
-                    tags |= {name} if values.dtype.kind in "iu" else set()
+                    # DOLFINx gives tags a grid of their own, and as text no type.
+                    is_apart = grid in spans and grid.find("Geometry") is None
+                    if values.dtype.kind in "iu" or (is_apart and (values == values.round()).all()):
+                        tags.add(name)
         raw.set_fields(on_nodes, on_cells, tags)
         raw.notes = list(dict.fromkeys(raw.notes))
         return raw

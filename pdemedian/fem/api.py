@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -26,7 +27,7 @@ from pdemedian.fem.driver.settings import (
     over_file,
 )
 from pdemedian.fem.energy import GradientEnergy
-from pdemedian.fem.preparation import mesh_and_samples, prepare_inputs, problem_inputs
+from pdemedian.fem.preparation import mesh_and_samples, mesh_files, prepare_inputs, problem_inputs
 from pdemedian.fem.result import Result
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.brackets import bracket
@@ -97,8 +98,8 @@ def solve(
     Args:
         mesh: any DOLFINx mesh, whose cells are split if they are no simplices; or a problem
             from `read_problem`, which brings its samples, weights and options.
-        samples: the ν_i, each normalised to mass 1: an `Image`, `Points`, a `Formula`, the name
-            of an image or a table, a DOLFINx Function or UFL expression, or a callable
+        samples: the ν_i, each normalised to mass 1: an `Image`, `Points`, a `Formula`, a file's
+            name, what `read_samples` gives, a DOLFINx Function or UFL expression, or a callable
             from points of shape (3, n) to n densities. Every rank passes the same ones.
         weights: the λ_i, normalised to sum 1; equal by default.
         p: from 2 to ∞, or a schedule of continuation.
@@ -248,8 +249,8 @@ def read_mesh(
     """Read, check and distribute a mesh file. Collective.
 
     Args:
-        path: a gmsh, XDMF, VTK, STL, OBJ, OFF or PLY file; or a `.geo` file, which is a program
-            that gmsh will run.
+        path: a gmsh, XDMF, VTK, STL, OBJ, OFF, PLY, GIfTI or FreeSurfer file; or a `.geo` file,
+            which is a program that gmsh will run.
         size: for a `.geo` file, the length of an edge, in place of its own sizes.
         parameters: for a `.geo` file, the values of its `DefineConstant` variables.
         refine, comm: as for `make_mesh`.
@@ -261,4 +262,6 @@ def read_mesh(
         InputError: on every rank, if the file is damaged, or its mesh is disconnected or tangled.
     """
     read = functools.partial(files.read_mesh, path, size=size, parameters=parameters)
-    return mesh_and_samples(comm, read, refine=refine)[0]
+    mesh = mesh_and_samples(comm, read, refine=refine)[0]
+    mesh_files[mesh] = Path(path).absolute()
+    return mesh

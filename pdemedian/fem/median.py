@@ -14,12 +14,14 @@ from pdemedian.domains.lattice import lattice_mesh
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import Settings, Step
-from pdemedian.fem.preparation import mesh_and_samples, prepare_inputs
+from pdemedian.fem.preparation import mesh_and_samples, opened_cost, prepare_inputs
 from pdemedian.fem.result import Result
 from pdemedian.problems.spanning import problem_from_samples
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.brackets import bracket
-from pdemedian.samples.kinds import Image
+from pdemedian.samples.files import warn_if_alone
+from pdemedian.samples.frames import charted_cost
+from pdemedian.samples.placement import on_one_grid
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 
@@ -32,7 +34,7 @@ _MOST_STRETCH = 8.0  # of a pixel; thinner cells make the linear systems hard
 
 
 def median(
-    samples: Sequence[Any] | np.ndarray,
+    samples: Sequence[Any] | ArrayLike,
     weights: ArrayLike | None = None,
     accuracy: float = DEFAULT_ACCURACY,
     *,
@@ -53,6 +55,7 @@ def median(
     Args:
         samples: the ν_i, each normalised to mass 1: a stack of shape (N, rows, columns) or
             (N, layers, rows, columns), or a list of arrays, `Image`, `Points` and file names.
+            An `xarray.DataArray` keeps its coordinates, and may be the stack.
             An image with no box or pixel size has a longer side of 1. Those of rank 0 are used.
         weights: the λ_i, of shape (N,), normalised to sum 1; equal by default.
         accuracy: the relative width of the bracket of the true least dispersion.
@@ -62,8 +65,8 @@ def median(
         radius: of the sphere, for longitudes and latitudes.
         callback: as for `solve`.
         comm: the ranks that share the work.
-        **reading: for arrays and files: `read_as` ("image" or "points"), `pixel_size`,
-            `no_data`, `bright`, `white`, `variable` and `first_row`, as for reading an image.
+        **reading: for arrays and files, the options of `read_samples`, such as `stack`,
+            `variable`, `columns`, `clip_negative`, `pixel_size`, `no_data` and `bright`.
 
     Returns:
         A `Result`, whose `to_array(shape)` lays the median out like the samples.
@@ -85,6 +88,8 @@ def median(
     problem = on_root(
         comm, lambda: problem_from_samples(samples, weights, size=size, radius=radius, **reading)
     )
+    warn_if_alone(problem.names)
+    cost = charted_cost(opened_cost(comm, cost), problem.frame, problem.metric)
     most = max_nodes or most_nodes(problem)
     mesh, measures = mesh_and_samples(
         comm,
@@ -116,11 +121,10 @@ def most_nodes(problem: ProblemSpec) -> int:
 
 def _on_pixels(problem: ProblemSpec, max_nodes: int) -> MeshData | None:
     """A small mesh that follows the pixels, or will once it is refined, if the samples have one."""
-    images = [sample for sample in problem.sources if isinstance(sample, Image)]
-    grids = {(image.box, image.values.shape) for image in images}
-    if len(images) < len(problem.sources) or len(grids) > 1:
+    images: list[Any] = problem.sources
+    if not on_one_grid(images):
         return None
-    ((box, shape),) = grids
+    box, shape = problem.mesh.parameters["box"], images[0].values.shape
     counts, most = np.array(shape[::-1]), min(_MOST_BRICKS[len(shape)], max_nodes)
     while math.prod(counts) > most and not np.any(counts % 2):
         counts //= 2

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from mpi4py import MPI
 
@@ -22,14 +23,22 @@ from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.refinement import geometry_with_levels, refined_uniformly
 from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.costs import apply_cost
-from pdemedian.fem.loads.held import hold
+from pdemedian.fem.loads.held import Held, hold
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.checkpoint import read_header
-from pdemedian.samples.files import array_sample, read_sample
+from pdemedian.samples.files import array_samples, read_sample
+from pdemedian.samples.frames import charted_cost, notes_on_a_mesh
 from pdemedian.samples.geography import GlobePoints
+from pdemedian.samples.images import read_cost_image
+from pdemedian.samples.kinds import Image
+from pdemedian.samples.labelled import is_labelled
+from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import broadcast, on_root, together
+
+# Where `read_mesh` found each mesh: values on vertices are in the order of that file.
+mesh_files: WeakKeyDictionary[dolfinx.mesh.Mesh, Path] = WeakKeyDictionary()
 
 
 def mesh_and_samples(
@@ -83,8 +92,9 @@ def problem_inputs(
         return [problem.read_cost(mesh, dimension), *problem.samples(mesh, dimension)]
 
     mesh, (own, *samples) = from_source(comm, problem.mesh, read, settings, size)
-    cost = own if cost is None else cost
-    return prepare_inputs(mesh, samples, problem.weights, settings, cost, problem.notes)
+    if cost is not None:
+        own = charted_cost(opened_cost(comm, cost), problem.frame, problem.metric)
+    return prepare_inputs(mesh, samples, problem.weights, settings, own, problem.notes)
 
 
 def prepare_inputs(
@@ -102,7 +112,9 @@ def prepare_inputs(
         raise InputError(
             f"mesh must be a DOLFINx mesh, not {type(mesh).__name__}: see make_mesh and read_mesh"
         )
-    if isinstance(samples, np.ndarray) and samples.ndim > 2:
+    if is_labelled(samples):
+        samples = array_samples(samples, "sample", stack=True)
+    elif isinstance(samples, np.ndarray) and samples.ndim > 2:
         samples = list(samples)
     if not isinstance(samples, list | tuple):
         raise InputError(f"samples must be a list, not {type(samples).__name__}")
@@ -110,21 +122,32 @@ def prepare_inputs(
     with guarded(mesh.comm):
         geometry = geometry_with_levels(mesh, settings.length_scale)
         samples = [_opened(given, geometry, f"sample {k}") for k, given in enumerate(samples, 1)]
-        if isinstance(cost, str | os.PathLike):
-            cost = on_root(mesh.comm, partial(read_sample, cost, None, read_as="image"))
+        cost = opened_cost(mesh.comm, cost)
+        given = [one.sample if isinstance(one, Held) else one for one in (*samples, cost)]
+        notes = [*notes, *on_root(mesh.comm, lambda: notes_on_a_mesh(given))]
         if cost is not None:  # with the user's own unit of length, the cost too is taken as it is
             cost = apply_cost(geometry, cost, None if settings.length_scale is None else 1.0)
         loads = assemble_loads(geometry, samples, settings.element_type.needs_moments)
         return Inputs(geometry, loads, shares, cost, tuple(notes))
 
 
+def opened_cost(comm: MPI.Intracomm, cost: Any) -> Any:
+    """A file or a DataArray as an `Image`. Collective."""
+    if isinstance(cost, str | os.PathLike):
+        return on_root(comm, partial(read_cost_image, cost))
+    return Image(cost, name="the cost") if is_labelled(cost) else cost
+
+
 def _opened(sample: Any, geometry: Geometry, name: str) -> Any:
-    if isinstance(sample, str | os.PathLike):
+    if isinstance(sample, str | os.PathLike | VertexValues):
         with together(comm := geometry.ranks.comm):
-            sample = _read(sample, geometry) if comm.rank == 0 else None
+            if comm.rank == 0 and not isinstance(sample, VertexValues):
+                sample = _read(sample, geometry)
+            if comm.rank == 0 and isinstance(sample, VertexValues):
+                sample = sample.on(mesh_files.get(geometry.given_mesh))
         sample = hold(comm, sample)
-    elif isinstance(sample, np.ndarray) and sample.ndim > 1:
-        sample = array_sample(sample, name)
+    elif (isinstance(sample, np.ndarray) or is_labelled(sample)) and sample.ndim > 1:
+        (sample,) = array_samples(sample, name)
     if getattr(sample, "kind", type(sample)) is GlobePoints and not geometry.is_surface:
         raise InputError(f"{sample.name}: longitudes and latitudes need a domain on a sphere")
     return sample

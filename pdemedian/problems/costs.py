@@ -11,11 +11,12 @@ from pdemedian.domains.simplices import position
 from pdemedian.problems import toml_tables as toml
 from pdemedian.problems.samples import SAMPLES
 from pdemedian.samples.fields import group_sample
+from pdemedian.samples.images import read_cost_image
 from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import shown
 
-_AS_SAMPLES = ("formula", "image", "field")
+_AS_SAMPLES = ("formula", "image", "field", "vertex_data")
 
 
 def _is_matrix(rows: Any) -> bool:
@@ -46,6 +47,8 @@ def cost_reader(table: dict[str, Any], where: str) -> Callable[[MeshData | None,
     value = options.pop(kind := kinds[0])
     if stray := options.keys() - (SAMPLES[kind].options if kind in SAMPLES else {}).keys():
         raise InputError(f"{min(stray)} does not go with {kind}")
+    if options.pop("stack", False):
+        raise InputError("a cost is no stack: choose one array or band with variable")
     return partial(_read, kind, value, where, options)
 
 
@@ -56,6 +59,8 @@ def _read(
         return value
     if mesh is None and kind in ("field", "groups"):
         raise InputError(f"{where}: a cost by {kind} lives on a mesh, and none is given")
+    if kind == "image":
+        return read_cost_image(value, **options)
     if kind in SAMPLES:
         return SAMPLES[kind].read(value, where, mesh, axes, **options)
     assert mesh is not None

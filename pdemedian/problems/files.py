@@ -19,11 +19,13 @@ from pdemedian.domains.source import MeshSource
 from pdemedian.problems import toml_tables as toml
 from pdemedian.problems.cases import case
 from pdemedian.problems.costs import COST_KEYS, cost_reader
+from pdemedian.problems.names import sample_names, stack_label
 from pdemedian.problems.samples import SAMPLES, Measure
 from pdemedian.problems.spanning import problem_from_samples, spanned_by
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.problems.toml_tables import NUMBER, NUMBERS, TEXT, Kind, check_keys, is_number
-from pdemedian.samples.files import read_sample
+from pdemedian.samples.files import read_sample, read_samples
+from pdemedian.samples.reading import Reading
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import FilePath, checked_file, shown
@@ -139,24 +141,21 @@ def read_problem(path: FilePath) -> ProblemSpec:
         if not has_domain:
             mesh_table = {"shape": known.shape, "usual_size": known.size} | mesh_table
     else:
-        names, sources, on_mesh = _samples(tables, path, files)
-        if sources and isinstance(sources[0].args[0], Path):
-            first_file = sources[0].args[0], sources[0].keywords
+        names, sources, shares, on_mesh, first_file = _samples(tables, path, files)
         with _located(str(path)):
-            weights = normalised_weights([table.get("weight", 1) for table in tables], len(tables))
+            weights = normalised_weights(shares, len(shares))
     with _located(f"{path}, [mesh]"):
         if has_domain or known:
-            mesh = _mesh_source(mesh_table)
+            place: dict[str, Any] = {"mesh": _mesh_source(mesh_table), "sources": sources}
         elif all(SAMPLES[_kind_of(table)].spans for table in tables):
-            samples = [read(None, None) for read in sources]
-            mesh, sources = spanned_by(samples, mesh_table.get("size"), mesh_table.get("radius"))
+            samples = [one(None, None) if isinstance(one, partial) else one for one in sources]
+            place = spanned_by(samples, mesh_table.get("size"), mesh_table.get("radius"))
         else:
             raise InputError("a file or a shape is needed, unless all samples are images or points")
-        mesh = replace(mesh, refine=refine) if refine else mesh
-    name = document.get("case")
-    return ProblemSpec(
-        mesh, weights, names, sources, files, solver, name, on_mesh, cost, first_file
-    )
+        if refine:
+            place["mesh"] = replace(place["mesh"], refine=refine)
+    place |= {"case": document.get("case"), "needs_mesh": on_mesh, "first_file": first_file}
+    return ProblemSpec(weights=weights, names=names, files=files, solver=solver, cost=cost, **place)
 
 
 def problem_from_files(
@@ -168,11 +167,10 @@ def problem_from_files(
     radius: float | None = None,
     **reading: Any,
 ) -> ProblemSpec:
-    """One sample per file, read by `read_sample` with the options in `reading`.
+    """The samples that `read_samples` finds in each file, with the options in `reading`.
 
     `mesh_file` may also be a shape's name. Without it the samples span their own domain.
     """
-    shares = normalised_weights(weights, len(paths))
     files = {os.fspath(path): checked_file(path) for path in paths}
     for path in map(Path, paths):
         if path.suffix.lower() == ".toml":
@@ -185,7 +183,12 @@ def problem_from_files(
         return replace(problem, first_file=first_file)
     mesh, mesh_files = named_mesh(Path(mesh_file), size, radius)
     sources: list[Any] = [partial(_bare_file, path, **reading) for path in paths]
-    names = [Path(path).name for path in paths]
+    origins = [(Path(path), "") for path in paths]
+    if reading.get("stack"):  # only the files can tell how many samples there are
+        found = [(path, one) for path, _ in origins for one in read_samples(path, **reading)]
+        sources = [one for _, one in found]
+        origins = [(path, stack_label(one, path)) for path, one in found]
+    shares, names = normalised_weights(weights, len(sources)), sample_names(origins)
     return ProblemSpec(mesh, shares, names, sources, files | mesh_files, first_file=first_file)
 
 
@@ -251,9 +254,9 @@ def _mesh_source(table: dict[str, Any]) -> MeshSource:
 
 def _samples(
     tables: list[dict[str, Any]], problem: Path, files: dict[str, Path]
-) -> tuple[list[str], list[Any], str | None]:
-    """The `names`, `sources` and `needs_mesh` of a `ProblemSpec`."""
-    names, sources, needs_mesh = [], [], None
+) -> tuple[list[str], list[Any], list[float], str | None, Any]:
+    """The `names`, `sources`, `weights`, `needs_mesh` and `first_file` of a `ProblemSpec`."""
+    origins, sources, weights, needs_mesh, first_file = [], [], [], None, None
     for k, table in enumerate(tables, 1):
         with _located(where := f"{problem}, sample {k}"):
             table = _checked(table, _SAMPLE, problem, files)
@@ -262,10 +265,19 @@ def _samples(
         if kind.on_mesh:
             name = value if isinstance(value, str) else f"{key} {value}"
             needs_mesh = needs_mesh or f"{where}: a {key} lives on a mesh"
-        names.append(table.get("name", value.name if isinstance(value, Path) else name))
+        origin = table.get("name", value if isinstance(value, Path) else name)
         options = {option: table[option] for option in kind.options if option in table}
-        sources.append(partial(kind.read, value, where, **options))
-    return names, sources, needs_mesh
+        first_file = (value, dict(options)) if k == 1 and isinstance(value, Path) else first_file
+        if options.get("stack") and kind.read_stack and isinstance(value, Path):
+            found = list(kind.read_stack(value, Reading(**options)))
+            origins += [(origin, stack_label(one, value)) for one in found]
+        else:
+            options = {key: given for key, given in options.items() if key != "stack" or given}
+            found = [partial(kind.read, value, where, **options)]
+            origins.append((origin, ""))
+        sources += found
+        weights += [table.get("weight", 1)] * len(found)
+    return sample_names(origins), sources, weights, needs_mesh, first_file
 
 
 def _kind_of(table: dict[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """The Sample interface, and the kinds of sample that problem files have."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,15 +10,18 @@ from pdemedian.domains.files import read_mesh
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.problems import toml_tables as toml
 from pdemedian.samples.fields import field_from_other, field_sample, group_sample
+from pdemedian.samples.files import read_samples
 from pdemedian.samples.first_row import FIRST_ROWS
 from pdemedian.samples.formulas import Formula
-from pdemedian.samples.images import read_image
+from pdemedian.samples.images import read_image, read_images
 from pdemedian.samples.kinds import Image, MeshValues, Points
 from pdemedian.samples.points import points_from_rows, read_points
+from pdemedian.samples.reading import Reading
+from pdemedian.samples.vertices import VertexValues, read_vertices
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError
 
-Measure = Points | Formula | MeshValues | Image
+Measure = Points | Formula | MeshValues | Image | VertexValues
 
 
 class Sample(NamedTuple):
@@ -36,6 +39,7 @@ class Sample(NamedTuple):
     options: dict[str, toml.Kind]
     on_mesh: bool = False
     spans: bool = False  # it needs no domain: `read` then gets None for `dimension` too
+    read_stack: Callable[[Path, Reading], Sequence[Any]] | None = None  # for `stack = true`
 
 
 def _image(path: Path, *_: object, **options: Any) -> Image:
@@ -58,8 +62,20 @@ def _formula(text: str, where: str, _: object, dimension: int) -> Formula:
     return formula
 
 
-def _field(name: str, _: str, mesh: MeshData, *__: int, file: Path | None = None) -> MeshValues:
-    return field_from_other(mesh, read_mesh(file), name) if file else field_sample(mesh, name)
+def _stack_of_points(path: Path, how: Reading) -> Sequence[Any]:
+    return read_samples(path, None, **vars(how) | {"read_as": "points"})
+
+
+def _field(
+    name: str, _: str, mesh: MeshData, *__: int, file: Path | None = None, **options: Any
+) -> MeshValues:
+    if file:
+        return field_from_other(mesh, read_mesh(file), name, **options)
+    return field_sample(mesh, name, **options)
+
+
+def _vertex_data(path: Path, *_: object, **options: Any) -> VertexValues:
+    return read_vertices(path, Reading(**options))[0]
 
 
 def _group(name: str | int, _: str, mesh: MeshData, *__: int) -> MeshValues | Points:
@@ -68,24 +84,39 @@ def _group(name: str | int, _: str, mesh: MeshData, *__: int) -> MeshValues | Po
 
 # Parsed with the file, so that a typo is found before a mesh is built.
 _FORMULA = toml.TEXT._replace(test=lambda value: toml.TEXT.test(value) and bool(Formula(value)))
-_FILE = {
-    "first_row": toml.Kind('"names" or "data"', lambda value: value in FIRST_ROWS),
-    "variable": toml.TEXT,
-}
+_CLIP = {"clip_negative": toml.BOOLEAN}
+_FILE = {"variable": toml.NAME_OR_INTEGER, "stack": toml.BOOLEAN, **_CLIP}
+_TABLE = {"first_row": toml.Kind('"names" or "data"', lambda value: value in FIRST_ROWS)}
+_COLUMNS = toml.Kind(
+    "a list of names or numbers",
+    lambda v: type(v) is list and all(map(toml.NAME_OR_INTEGER.test, v)),
+)
+_NO_DATA = toml.Kind("a number or nan", lambda v: toml.is_number(v) or type(v) is float)
 _PIXELS = {
     "box": toml.NUMBERS,
     "bright": toml.BOOLEAN,
     "white": toml.NUMBER,
-    "no_data": toml.Kind("a number or nan", lambda v: toml.is_number(v) or type(v) is float),
+    "no_data": _NO_DATA,
     "pixel_size": toml.Kind(
         "a number or a list of numbers", lambda v: toml.is_number(v) or toml.is_numbers(v)
     ),
 }
 
 SAMPLES = {
-    "image": Sample(_image, toml.FILE, _PIXELS | _FILE, spans=True),
-    "points": Sample(_points, toml.FILE_OR_POINTS, _FILE, spans=True),
+    "image": Sample(
+        _image, toml.FILE, _PIXELS | _TABLE | _FILE, spans=True, read_stack=read_images
+    ),
+    "points": Sample(
+        _points,
+        toml.FILE_OR_POINTS,
+        {"columns": _COLUMNS} | _TABLE | _FILE,
+        spans=True,
+        read_stack=_stack_of_points,
+    ),
     "formula": Sample(_formula, _FORMULA, {}),
-    "field": Sample(_field, toml.TEXT, {"file": toml.FILE}, on_mesh=True),
+    "field": Sample(_field, toml.TEXT, {"file": toml.FILE} | _CLIP, on_mesh=True),
     "group": Sample(_group, toml.NAME_OR_INTEGER, {}, on_mesh=True),
+    "vertex_data": Sample(
+        _vertex_data, toml.FILE, {"no_data": _NO_DATA} | _FILE, read_stack=read_vertices
+    ),
 }

@@ -11,11 +11,15 @@ from numpy.typing import ArrayLike
 
 from pdemedian.domains.globe import Patch
 from pdemedian.domains.source import MeshSource
+from pdemedian.problems.names import sample_names, stack_label
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.samples.files import array_sample, read_sample
+from pdemedian.samples.files import array_samples, read_samples
+from pdemedian.samples.frames import charted
 from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.labelled import is_labelled
 from pdemedian.samples.placement import placed_together
+from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
@@ -24,7 +28,7 @@ _MARGIN = 0.05  # around points, of the longest side
 
 
 def problem_from_samples(
-    samples: Sequence[Any] | np.ndarray,
+    samples: Any,
     weights: ArrayLike | None = None,
     *,
     size: float | None = None,
@@ -35,47 +39,74 @@ def problem_from_samples(
 
     `samples` is a list of arrays, `Image`, `Points` and file names, or a stack (N, h, w) or
     (N, d, h, w). `weights` (N) are equal if None. `size` is that of the cells, and `radius` that
-    of the sphere for longitudes and latitudes. `reading` are the options of `read_sample`.
+    of the sphere for longitudes and latitudes. `reading` are the options of `read_samples`.
     Raises InputError for an array that may be points or an image, unless `read_as` settles it,
     and for samples that span no domain together.
     """
-    if isinstance(samples, np.ndarray) and samples.dtype.kind not in "OU":
+    if is_labelled(samples) or (reading.get("stack") and isinstance(samples, str | os.PathLike)):
+        samples, reading = [samples], reading | {"stack": True}
+    elif isinstance(samples, np.ndarray) and samples.dtype.kind not in "OU":
         if samples.ndim not in (3, 4):
             raise InputError(
                 f"a stack of samples has shape (N, h, w) or (N, d, h, w), not {samples.shape}. "
                 "For histograms on the line use pdemedian.reference.line_median"
             )
+        reading = reading | {"stack": False}
     elif not isinstance(samples, list | tuple | np.ndarray):
         raise InputError(f"samples must be a list or a stack, not {type(samples).__name__}")
-    shares = normalised_weights(weights, len(samples))
-    names, measures, files = [], [], {}
+    if not reading.get("stack"):
+        normalised_weights(weights, len(samples))  # refuses them before anything is read
+    origins: list[tuple[Path | str, str]] = []
+    measures: list[Any] = []
+    files = {}
     for k, given in enumerate(samples, 1):
-        name = f"sample {k}"
+        origin: Path | str = f"sample {k}"
+        found: Sequence[Any]
         if isinstance(given, str | os.PathLike):
-            files[os.fspath(given)], name = checked_file(given), Path(given).name
-            given = read_sample(given, None, **reading)
-        elif isinstance(given, Image | Points):
+            files[os.fspath(given)] = origin = checked_file(given)
+            found = read_samples(given, None, **reading)
+        elif isinstance(given, Image | Points | VertexValues):
             if reading.get("pixel_size") is not None or reading.get("no_data") is not None:
-                raise InputError(f"{name}: pixel_size and no_data are for arrays and files")
-            name = name if given.name in ("image", "points") else given.name
-            given = replace(given, name=name)
-        elif isinstance(given, np.ndarray | list | tuple):
-            given = array_sample(given, name, **reading)
+                raise InputError(f"{origin}: pixel_size and no_data are for arrays and files")
+            origin = origin if given.name in ("image", "points") else given.name
+            found = [replace(given, name=str(origin))]
+        elif isinstance(given, np.ndarray | list | tuple) or is_labelled(given):
+            origin = (
+                str(given.name or "sample") if is_labelled(given) and len(samples) == 1 else origin
+            )
+            found = array_samples(given, str(origin), **reading)
         else:
             raise InputError(
-                f"{name}: with no mesh a sample is an array, an Image, Points or a file name, "
+                f"{origin}: with no mesh a sample is an array, an Image, Points or a file name, "
                 f"not {type(given).__name__}"
             )
-        names.append(name)
-        measures.append(given)
-    mesh, placed = spanned_by(measures, size, radius)
-    return ProblemSpec(mesh, shares, names, placed, files)
+        origins += [(origin, stack_label(one, origin)) for one in found]
+        measures += found
+    shares, names = normalised_weights(weights, len(measures)), sample_names(origins)
+    return ProblemSpec(
+        weights=shares, names=names, files=files, **spanned_by(measures, size, radius)
+    )
 
 
-def spanned_by(
+def spanned_by(samples: Sequence[Any], size: float | None, radius: float | None) -> dict[str, Any]:
+    """The fields of a `ProblemSpec` that say where its samples lie."""
+    for sample in samples:
+        if isinstance(sample, VertexValues):
+            sample.on(None)  # says what it needs
+    chart = charted(samples)
+    if chart.frame and radius is not None:
+        raise InputError(
+            f"{samples[0].name}: the file gives its own lengths, so it takes no radius"
+        )
+    mesh, sources = _domain(chart.samples, size, radius)
+    fields = {key: getattr(chart, key) for key in ("frame", "metric", "notes")}
+    return {"mesh": mesh, "sources": sources, **fields}
+
+
+def _domain(
     samples: Sequence[Image | Points], size: float | None, radius: float | None
 ) -> tuple[MeshSource, list[Any]]:
-    """The box or part of a sphere that holds the samples, and the samples placed in it."""
+    """The sphere or the box that holds the samples, and the samples with their places in it."""
     on_globe = [sample for sample in samples if isinstance(sample, GlobePoints)]
     if len(on_globe) == len(samples):
         radii = {sample.radius for sample in on_globe} if radius is None else {radius}

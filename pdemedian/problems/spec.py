@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,11 @@ from pdemedian.domains.files import MESH_SUFFIXES, input_files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems.samples import Measure
+from pdemedian.samples.frames import charted_cost
 from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.rasters import Frame
+from pdemedian.samples.vertices import VertexValues
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
@@ -38,6 +41,8 @@ class ProblemSpec:
     cost: Callable[[MeshData | None, int], Any] | None = None  # what reads it, for `read_cost`
     first_file: tuple[Path, dict[str, Any]] | None = None  # the first sample's, and how it is read
     notes: tuple[str, ...] = ()  # for the report; a `Caveat` also withholds the guarantee
+    frame: Frame | None = None  # of samples that were taken out of it, into plain coordinates
+    metric: list[list[Any]] | None = None  # the cost that makes lengths in those true
 
     def samples(self, mesh: MeshData | None, dimension: int) -> list[Measure]:
         """Read the samples, for a domain in R^dimension. Only fields and groups need `mesh`."""
@@ -49,11 +54,17 @@ class ProblemSpec:
                 raise InputError(
                     f"{sample.name}: the image is {axes}D, but the domain lies in {dimension}D"
                 )
-        return [self._on_sphere(s, mesh) if isinstance(s, GlobePoints) else s for s in samples]
+        return [self._on_the_domain(sample, mesh) for sample in samples]
 
     def read_cost(self, mesh: MeshData | None, dimension: int) -> Any:
         """The cost as `solve` takes it, or None. Only a field and groups need `mesh`."""
-        return self.cost and self.cost(mesh, dimension)
+        cost = self._on_the_domain(self.cost and self.cost(mesh, dimension), mesh)
+        return charted_cost(cost, self.frame, self.metric)
+
+    def _on_the_domain(self, given: Any, mesh: MeshData | None) -> Any:
+        if isinstance(given, GlobePoints):
+            return replace(self._on_sphere(given, mesh), notes=given.notes)
+        return given.on(self.mesh.file) if isinstance(given, VertexValues) else given
 
     def _on_sphere(self, points: GlobePoints, mesh: MeshData | None) -> Points:
         """The domain must be a sphere, or a part of one about the origin."""

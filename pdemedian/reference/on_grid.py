@@ -15,6 +15,7 @@ from pdemedian.reference.grid_costs import cell_costs
 from pdemedian.reference.grid_masses import GridSample, Sampler
 from pdemedian.reference.grid_solver import MAX_ITERATIONS, TOL, GridOptions, minimise
 from pdemedian.results.saved import SavedResult, stamped
+from pdemedian.samples.frames import notes_on_a_mesh
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.placement import image_box, placed_together
 from pdemedian.samples.weights import normalised_weights
@@ -53,6 +54,7 @@ def grid_median(
     """
     weights = normalised_weights(weights, len(samples))
     options = GridOptions(tol, max_iterations, step, relaxation)
+    notes = notes_on_a_mesh([*samples, cost])
     if box is None:
         samples = placed_together(samples)
         box = image_box(samples)
@@ -70,7 +72,8 @@ def grid_median(
     summary, fields = _solved(grid, differences, masses, weights, options, callback)
     if cost is not None:
         fields["cost"] = differences.typical_cost * differences.costs.reshape(grid.shape)
-    return stamped("grid", {**summary, "names": names, "mass_outside": outside}, fields)
+    summary |= {"names": names, "mass_outside": outside, "notes": notes}
+    return stamped("grid", summary, fields)
 
 
 def _solved(

@@ -1,18 +1,20 @@
 """Arrays in NumPy's and MATLAB's files, never unpickled, and measured before they are loaded."""
 
 import math
-import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import suppress
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError
-from pdemedian.support.text import choices, shown
+from pdemedian.domains.hdf5 import import_h5py
+from pdemedian.samples.reading import VARIABLE
+from pdemedian.support.arrays import Floats, Mask
+from pdemedian.support.errors import InputError, decoding
+from pdemedian.support.text import choices, known_as, shown
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 
@@ -40,33 +42,36 @@ def read_array(path: Path, most_values: int, variable: str | None = None) -> Flo
 def chosen_variable(path: Path, variable: str | None) -> tuple[str, tuple[int, ...]]:
     """The name and shape of the array to read: the one named, or the only one that is no scalar."""
     shapes = _npz_shapes(path) if path.suffix.lower() == ".npz" else _mat_shapes(path)
+    likely = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
+    name = one_of(path, list(shapes), likely, variable)
+    return name, shapes[name]
+
+
+def one_of(path: Path, known: Sequence[str], likely: Sequence[str], variable: str | None) -> str:
+    """The name of the array to read: the one named, or else the only `likely` one."""
     if variable is None:
-        names = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
-        if not names:
+        if not likely:
             raise InputError(f"{path}: holds no array of numbers")
-        if len(names) > 1:
+        if len(likely) > 1:
             raise InputError(
-                f"{path}: holds the arrays {shown(names, 200)}: choose one with --variable "
-                "(variable = in a problem file or in Python)"
+                f"{path}: holds the arrays {shown(likely, 200)}: choose one with {VARIABLE}"
             )
-        variable = names[0]
-    if variable not in shapes:
-        known = choices(str(variable), shapes)
-        raise InputError(f"{path}: has no array of numbers named {shown(variable)}; {known}")
-    return variable, shapes[variable]
+        return likely[0]
+    if (name := known_as(str(variable), known)) not in known:
+        raise InputError(
+            f"{path}: has no array of numbers named {shown(variable)}; {choices(name, known)}"
+        )
+    return name
 
 
-@contextmanager
-def decoding(path: Path, what: str) -> Iterator[None]:
-    """Blame the file for a failure of its format's library, which may raise any kind of error."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())
-        raise InputError(f"{path}: truncated, or not {what}: {cause}") from None
+def no_data_mask(values: Floats, no_data: float | None) -> Mask:
+    """Where `values` are `no_data`, as their dtype would store it: -9999.9 is not exact."""
+    if no_data is None:
+        return np.zeros(values.shape, dtype=bool)
+    if not isinstance(no_data, Real) or isinstance(no_data, bool):
+        raise InputError(f"no_data must be a number or NaN, not {shown(no_data)}")
+    with np.errstate(over="ignore"):
+        return np.isnan(values) if np.isnan(no_data) else values == float(no_data)
 
 
 def check_size(path: Path, shape: tuple[int, ...], most_values: int) -> None:
@@ -99,30 +104,52 @@ def _from_npz(path: Path, name: str) -> Floats:
 
 
 def _mat_shapes(path: Path) -> dict[str, tuple[int, ...]]:
-    import h5py
-    from scipy.io import whosmat
+    from scipy.io import matlab
 
+    h5py, entries = import_h5py(), []
     if h5py.is_hdf5(path):  # version 7.3
         with h5py.File(path) as file:
-            entries = [
-                (name, item.shape[::-1], np.bytes_(item.attrs.get("MATLAB_class", b"")).decode())
-                for name, item in file.items()
-                if isinstance(item, h5py.Dataset) and "MATLAB_empty" not in item.attrs
-            ]
+            for name, item in file.items():
+                kind = np.bytes_(item.attrs.get("MATLAB_class", b"")).decode()
+                if "MATLAB_sparse" in item.attrs:
+                    entries.append((name, _sparse_shape(item), kind))
+                elif isinstance(item, h5py.Dataset) and "MATLAB_empty" not in item.attrs:
+                    entries.append((name, item.shape[::-1], kind))
     else:
-        entries = whosmat(str(path))
-    return {name: shape for name, shape, kind in entries if kind.startswith(_MATLAB_NUMBERS)}
+        try:
+            entries = matlab.whosmat(str(path))
+        except TypeError:  # it fails on objects, such as strings and tables
+            with path.open("rb") as stream:
+                for _, alone in matlab.varmats_from_mat(stream):
+                    with suppress(TypeError):
+                        entries += matlab.whosmat(alone)
+    return {
+        name: shape
+        for name, shape, kind in entries
+        if kind.startswith(_MATLAB_NUMBERS) and name != "__function_workspace__"
+    }
+
+
+def _sparse_shape(group: Any) -> tuple[int, int]:
+    return int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
 
 
 def _from_mat(path: Path, name: str) -> Floats:
-    import h5py
     from scipy.io import loadmat
-    from scipy.sparse import issparse
+    from scipy.sparse import csc_array, issparse
 
-    if h5py.is_hdf5(path):
+    if (h5py := import_h5py()).is_hdf5(path):
         with h5py.File(path) as file:
-            array = file[name][()].T
+            if "MATLAB_sparse" in (item := file[name]).attrs:
+                # A matrix of zeros has no entries.
+                parts: Any = (item[k][()] if k in item else [] for k in ("data", "ir", "jc"))
+                array = csc_array(tuple(parts), _sparse_shape(item))
+            else:
+                array = item[()].T
     else:
         array = loadmat(str(path), variable_names=[name])[name]
-    array = array.toarray() if issparse(array) else array
-    return np.moveaxis(array, 2, 0) if array.ndim == 3 else array
+    if issparse(array):
+        array = csc_array(array)
+        array.check_format()  # an index out of range would be written to
+        array = array.toarray()
+    return np.moveaxis(array, range(2, array.ndim), range(array.ndim - 3, -1, -1))

@@ -1,16 +1,19 @@
 """Samples that a mesh file carries: its fields and its physical groups."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pdemedian.domains.mesh_data import GROUP_KINDS, Group, MeshData
 from pdemedian.domains.simplices import distinct_rows, longest_edges, measures, position
-from pdemedian.samples.kinds import MeshValues, Points, Simplices, checked_masses
+from pdemedian.samples.kinds import CLIP, MeshValues, Points, Simplices, checked_masses, clipped
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import choices, shown
+from pdemedian.support.text import choices, known_as, shown
 
 
-def field_sample(mesh: MeshData, name: str) -> MeshValues:
+def field_sample(mesh: MeshData, name: str, *, clip_negative: bool = False) -> MeshValues:
     """The density that a scalar field gives at the nodes or on the cells."""
+    name = known_as(name, [*mesh.node_fields, *mesh.cell_fields])
     on_cells = name in mesh.cell_fields
     if on_cells and name in mesh.node_fields:
         raise InputError(
@@ -31,15 +34,18 @@ def field_sample(mesh: MeshData, name: str) -> MeshValues:
 
     if np.isnan(values).any():
         raise InputError(f"{label}: has no value for {place(int(np.isnan(values).argmax()))}")
-    values = checked_masses(values, label, lambda index: f"the value of {place(index)}")
-    return MeshValues(values, on_cells, name)
+    values, notes = clipped(values, label) if clip_negative else (values, ())
+    values = checked_masses(values, label, lambda index: f"the value of {place(index)}", CLIP)
+    return MeshValues(values, on_cells, name, notes)
 
 
-def field_from_other(mesh: MeshData, other: MeshData, name: str) -> MeshValues:
+def field_from_other(
+    mesh: MeshData, other: MeshData, name: str, *, clip_negative: bool = False
+) -> MeshValues:
     """A field of `other`, which must be the same mesh, though it may be numbered differently."""
     from scipy.spatial import KDTree
 
-    sample = field_sample(other, name)
+    sample = field_sample(other, name, clip_negative=clip_negative)
     mismatch = f"{other.name}: is not the same mesh as {mesh.name}"
     if (other.points.shape, other.cells.shape) != (mesh.points.shape, mesh.cells.shape):
         raise InputError(
@@ -58,7 +64,7 @@ def field_from_other(mesh: MeshData, other: MeshData, name: str) -> MeshValues:
     cells = distinct_rows(both)[1][len(other.cells) :]
     if cells.max() >= len(other.cells):
         raise InputError(f"{mismatch}: its cells join the nodes differently")
-    return MeshValues(sample.values[cells if sample.on_cells else nodes], sample.on_cells, name)
+    return replace(sample, values=sample.values[cells if sample.on_cells else nodes])
 
 
 def group_sample(mesh: MeshData, name_or_number: str | int) -> MeshValues | Points:
@@ -85,7 +91,8 @@ def group_sample(mesh: MeshData, name_or_number: str | int) -> MeshValues | Poin
 def _find_group(mesh: MeshData, wanted: str | int) -> Group:
     label = str(wanted)
     if isinstance(wanted, str):
-        found = [group for group in mesh.groups if group.name == wanted]
+        label = known_as(label, (name for group in mesh.groups for name in group.labels))
+        found = [group for group in mesh.groups if group.name == label]
         found = found or [group for group in mesh.groups if label in group.labels]
     else:
         found = [group for group in mesh.groups if group.number == wanted]

@@ -5,13 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pdemedian.samples.arrays import ARRAY_SUFFIXES, read_array
-from pdemedian.samples.images import array_image, no_data_mask, read_image, table_image
+from pdemedian.domains.files import is_mesh
+from pdemedian.samples.arrays import ARRAY_SUFFIXES, no_data_mask, read_array
+from pdemedian.samples.images import array_images, images_of, read_images
 from pdemedian.samples.kinds import Image, Points, without_rounding
-from pdemedian.samples.points import points_from_rows, read_points, table_points
-from pdemedian.samples.tables import TABLE_SUFFIXES, names_coordinates, read_table
+from pdemedian.samples.labelled import is_labelled, labelled_raster
+from pdemedian.samples.pixel_tables import looks_like_pixels, table_raster
+from pdemedian.samples.points import array_points, point_table, table_points
+from pdemedian.samples.reading import STACK, Reading
+from pdemedian.samples.tables import TABLE_SUFFIXES, names_coordinates
+from pdemedian.samples.vertices import VertexValues, is_vertex_file, read_vertices
 from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError, InputWarning
@@ -23,90 +27,107 @@ _AS_POINTS = "--read-as points (points = in a problem file, pm.read_points in Py
 _FEW = 4  # a point has at most this many numbers
 
 
-def read_sample(
-    path: FilePath,
-    dimension: int | None,
-    *,
-    read_as: str | None = None,
-    bright: bool = False,
-    white: float | None = None,
-    first_row: str | None = None,
-    variable: str | None = None,
-    no_data: float | None = None,
-    pixel_size: ArrayLike | None = None,
-) -> Image | Points:
-    """Read a sample for a domain in R^dimension, or None if there is no domain. Not collective.
+def read_samples(
+    path: FilePath, dimension: int | None = None, **options: Any
+) -> list[Image | Points | VertexValues]:
+    """Read any file of samples, as the command line does. Not collective.
 
-    `read_as`, "image" or "points", settles what a table or array is; a picture is always an
-    image. The other options are those of `read_image`.
+    Args:
+        path: a picture, array, table, map or scan, or values on the vertices of a surface.
+        dimension: of the space that the domain lies in, if the file leaves that open.
+        **options: those of `read_image` and `read_points`, and two more. With `stack=True` the
+            file's first axis, times, bands or columns of weights list the samples. `read_as`,
+            "image" or "points", settles what a table or an array is.
+
+    Returns:
+        A list for `median` or `solve`, of one sample unless `stack`.
+
+    Raises:
+        InputError: if the file is damaged, too large or ambiguous, or its values are no masses.
     """
-    path, suffix = checked_file(path), Path(path).suffix.lower()
-    as_pixels: dict[str, Any] = {"no_data": no_data, "pixel_size": pixel_size}
-    if _checked(read_as) == "image" or suffix not in (*TABLE_SUFFIXES, *ARRAY_SUFFIXES):
-        return read_image(
-            path, bright=bright, white=white, first_row=first_row, variable=variable, **as_pixels
-        )
-    if read_as == "points":
-        sample = read_points(path, dimension, first_row=first_row, variable=variable)
-        return _complete(sample, no_data)
+    path, how = checked_file(path), _checked(options)
+    suffix, name = path.suffix.lower(), str(path)
+    if suffix not in (*TABLE_SUFFIXES, *ARRAY_SUFFIXES):
+        if is_vertex_file(path):
+            return [*read_vertices(path, how)]
+        if is_mesh(path):
+            raise InputError(f"{path}: is a mesh, not a sample: pass it with --mesh")
+        return [*read_images(path, how)]
+    if how.read_as == "image":
+        return [*read_images(path, how)]
     if suffix in TABLE_SUFFIXES:
-        return _of_table(path, dimension, first_row, as_pixels)
-    values = read_array(path, MAX_PIXELS, variable)
-    if _is_points(values, path, dimension, no_data):
-        return _complete(points_from_rows(values, dimension, str(path)), no_data)
-    return array_image(values, str(path), **as_pixels)
+        return _of_table(path, dimension, how)
+    values = read_array(path, MAX_PIXELS, how.variable)
+    one = values[0] if how.stack and values.ndim > 2 and len(values) else values
+    if how.read_as or how.columns is not None or _is_points(one, path, dimension, how.no_data):
+        return [_complete(x, how.no_data) for x in array_points(values, dimension, name, how)]
+    return [*array_images(values, name, how)]
 
 
-def array_sample(
-    values: ArrayLike,
-    name: str,
-    *,
-    read_as: str | None = None,
-    no_data: float | None = None,
-    pixel_size: ArrayLike | None = None,
-    **for_files: Any,
-) -> Image | Points:
+def read_sample(path: FilePath, dimension: int | None, **options: Any) -> Any:
+    """As `read_samples`, with no `stack`."""
+    (sample,) = read_samples(path, dimension, **options)
+    return sample
+
+
+def array_samples(values: Any, name: str, **options: Any) -> list[Image | Points]:
     """An array as an image or as coordinates (n, d). One that may be either is refused."""
-    if unknown := for_files.keys() - {"bright", "white", "first_row", "variable"}:
-        raise TypeError(f"unexpected option {min(unknown)!r}")
+    how = _checked(options)
+    read_as = "points" if how.columns is not None else how.read_as
+    if is_labelled(values) and values.coords and values.ndim > 1 and read_as != "points":
+        return [*images_of(labelled_raster(values, name, stack=how.stack), name, how)]
+    values = values.values if is_labelled(values) else values
     array = real_array(values, f"{name}: the values")
     given = values if isinstance(values, np.ndarray) else array  # no_data needs its own dtype
+    if how.stack and array.ndim > 2:
+        alone = options | {"stack": False}
+        return [array_samples(one, f"{name}[{k}]", **alone)[0] for k, one in enumerate(given, 1)]
     fits_points = array.ndim == 1 or (array.ndim == 2 and array.shape[1] <= 3)
-    if _checked(read_as) is None and fits_points:
-        if array.ndim == 2 and not _has_negatives(given, no_data):
+    if read_as is None and fits_points:
+        if array.ndim == 2 and not _has_negatives(given, how.no_data):
             raise InputError(
                 f"{name}: an array of shape {array.shape} may be points or an image: pass it as "
                 'pm.Points(array) or pm.Image(array), or set read_as="points" or "image"'
             )
         read_as = "points"
     if read_as == "points":
-        return _complete(Points(array, name=name), no_data)
+        found = array_points(array, None, name, how) if how.columns else [Points(array, name=name)]
+        return [_complete(points, how.no_data) for points in found]
     if read_as is None and array.ndim == 2 and _is_strip(array):
         raise InputError(
             f"{name}: an array of shape {array.shape} may be an image, or points with weights or "
             "in columns: pass pm.Image(array), or pm.Points with a row for each point"
         )
-    return array_image(given, name, no_data=no_data, pixel_size=pixel_size)
+    return [*array_images(given, name, how)]
 
 
-def _checked(read_as: str | None) -> str | None:
-    if read_as not in (None, "image", "points"):
+def warn_if_alone(names: list[str]) -> None:
+    if len(names) == 1:
+        warnings.warn(
+            f"{names[0]} is the only sample, and so its own median. If it holds several, "
+            f"pass {STACK}",
+            InputWarning,
+            stacklevel=3,
+        )
+
+
+def _checked(options: dict[str, Any]) -> Reading:
+    if unknown := options.keys() - vars(Reading()).keys():
+        raise TypeError(f"unexpected option {min(unknown)!r}")
+    if (read_as := options.get("read_as")) not in (None, "image", "points"):
         raise InputError(f'read_as must be "image" or "points", not {shown(read_as)}')
-    return read_as
+    return Reading(**options)
 
 
-def _of_table(
-    path: Path, dimension: int | None, first_row: str | None, as_pixels: dict[str, Any]
-) -> Image | Points:
-    table = read_table(path, is_header=names_coordinates)
-    short, long = sorted(table.cells.shape)
-    # A narrower block may be points with spare columns, or with a row for each coordinate.
-    if table.header is None and short >= 2 * _FEW and long <= 4 * short:
-        return table_image(table, first_row, **as_pixels)
+def _of_table(path: Path, dimension: int | None, how: Reading) -> list[Any]:
+    table, is_open = point_table(path, how.columns), how.read_as is None and how.columns is None
+    is_open &= not names_coordinates(table.header or [])
+    if is_open and looks_like_pixels(table):
+        return images_of(table_raster(table, how.first_row, how.no_data), table.name, how)
     try:
-        return _complete(table_points(table, dimension, first_row), as_pixels["no_data"])
+        return [_complete(points, how.no_data) for points in table_points(table, dimension, how)]
     except InputError as error:
-        if names_coordinates(table.header or []) or table.cells.shape[1] <= (dimension or 3) + 1:
+        if not is_open or table.cells.shape[1] <= (dimension or 3) + 1:
             raise
         raise InputError(f"{error}. If these are pixel values, pass {_AS_IMAGE}") from None
 

@@ -1,16 +1,19 @@
 """Measures as users describe them, before they meet a mesh or a grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from pdemedian.samples.labelled import is_labelled, labelled_raster
+from pdemedian.samples.rasters import Frame
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import checked_box, real_array
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import shown
 
+CLIP = ". --clip-negative (clip_negative in a problem file or in Python) counts it as zero"
 _ROUNDING = 1e-6  # of the largest value
 _NEGLIGIBLE = 1e-4  # of the mass
 
@@ -26,6 +29,10 @@ class Image:
     its box starts at the origin, and images that span their own domain are centred on each other.
     `unit` names the unit of either. It is never converted, so images must agree on it.
 
+    An `xarray.DataArray` is turned upright by its coordinates, which give the box if nothing else
+    does, and its NaN hold no mass. Readers set `frame`, a map's reference system or a scan's tilt,
+    and `notes`, which go into the summary.
+
     Values must be finite, not all zero and not negative, except by rounding: down to a millionth
     of the largest they count as zero. Otherwise InputError is raised.
     """
@@ -35,16 +42,20 @@ class Image:
     name: str = "image"
     pixel_size: Any = None
     unit: str | None = None
+    frame: Frame | None = field(default=None, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
+        if is_labelled(self.values):
+            raster = labelled_raster(self.values, self.name, stack=False)
+            place = raster.place if self.box is None and self.pixel_size is None else {}
+            vars(self).update(place, values=raster.values[0])
         values = real_array(self.values, f"{self.name}: the values")
         if values.ndim not in (2, 3):
             raise InputError(
                 f"{self.name}: an image has 2 or 3 axes, but this array has shape {values.shape}"
             )
-        values = checked_masses(
-            without_rounding(values), self.name, lambda k: _pixel(k, values.shape)
-        )
+        values = checked_density(values, self.name, lambda k: _pixel(k, values.shape))
         object.__setattr__(self, "values", values)
         if self.box is not None:
             object.__setattr__(self, "box", checked_box(self.box, values.ndim, f"{self.name}: box"))
@@ -73,6 +84,7 @@ class Points:
     weights: Floats | None = None
     name: str = "points"
     lines: Ints | None = None  # where each point stands in its file, for messages
+    notes: tuple[str, ...] = field(default=(), kw_only=True)  # for the summary
 
     def __post_init__(self) -> None:
         points = real_array(self.coordinates, f"{self.name}: the coordinates")
@@ -98,7 +110,9 @@ class Points:
                     f"{self.name}: {len(points)} points need as many weights, "
                     f"not shape {weights.shape}"
                 )
-            weights = checked_masses(weights, self.name, lambda k: f"the weight of {self.place(k)}")
+            weights = checked_masses(
+                weights, self.name, lambda k: f"the weight of {self.place(k)}", CLIP
+            )
             object.__setattr__(self, "weights", weights)
 
     def masses(self) -> Floats:
@@ -125,21 +139,44 @@ class MeshValues:
     values: Floats
     on_cells: bool
     name: str = "field"
+    notes: tuple[str, ...] = ()  # for the summary
 
 
-def checked_masses(values: Floats, name: str, place: Callable[[int], str]) -> Floats:
-    """Refuse masses that are no measure; `place` names an entry from its flat index."""
+def checked_masses(
+    values: Floats, name: str, place: Callable[[int], str], advice: str = ""
+) -> Floats:
+    """Refuse masses that are no measure, with `advice` if one is negative.
+
+    `place` names an entry from its flat index.
+    """
     bad = ~np.isfinite(values) | (values < 0)
     if bad.any():
         first = int(bad.argmax())
         value = values.flat[first]
         cause = "negative" if value < 0 else "not finite"
-        raise InputError(f"{name}: {place(first)} is {cause} ({value:g})")
+        raise InputError(
+            f"{name}: {place(first)} is {cause} ({value:g}){advice if value < 0 else ''}"
+        )
     if not values.any():
         raise InputError(f"{name}: the sample is empty: it has no mass")
     largest = values.max()
     # Only ratios matter, and sums of extreme values would overflow or vanish.
     return values if 1e-100 < largest < 1e100 else values / largest
+
+
+def checked_density(values: Floats, name: str, place: Callable[[int], str]) -> Floats:
+    return checked_masses(without_rounding(values), name, place, CLIP)
+
+
+def clipped(values: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
+    """Zero in place of negative values, and a note of how much that was."""
+    negative = (values < 0) & np.isfinite(values)
+    if not negative.any():
+        return values, ()
+    kept = np.where(negative, 0.0, values)
+    share = -values[negative].sum(dtype=float) / (kept.sum(dtype=float) or np.inf)
+    note = f"{negative.sum():,} negative value(s) count as zero, {100 * share:.3g}% of the mass"
+    return kept, (f"{name}: {note}",)
 
 
 def without_rounding(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from pdemedian.samples.tables import Table
 from pdemedian.support.arrays import Ints
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import choices, shown
+from pdemedian.support.text import choices, known_as, shown
 
 _NOT_DATA = re.compile(
     r"(.*[ _-])?(id|index|no\.?|nr\.?|code|date|year|weights?|totals?|sum|mean|average)"
@@ -27,6 +27,7 @@ def column_title(table: Table, column: int) -> str:
 def column_index(table: Table, given: str) -> int:
     """The column with this name, or else with this number, counted from 1."""
     header, width = table.header or [], table.cells.shape[1]
+    given = known_as(given, header)
     if header.count(given) > 1:
         raise InputError(f"{table.name}: several columns are named {shown(given)}")
     if given in header:

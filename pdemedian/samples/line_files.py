@@ -10,7 +10,7 @@ import numpy as np
 from pdemedian.samples.arrays import read_array
 from pdemedian.samples.histograms import LineSamples, TableLayout, wide_samples
 from pdemedian.samples.line_long import long_samples
-from pdemedian.samples.tables import Table, read_table
+from pdemedian.samples.tables import Table, array_table, read_table
 from pdemedian.support.errors import InputError
 from pdemedian.support.limits import MAX_LINE_ARRAY
 from pdemedian.support.text import FilePath, checked_file, shown
@@ -43,8 +43,7 @@ def _read(path: Path, layout: TableLayout) -> LineSamples:
 
 
 def _array_table(path: Path, layout: TableLayout) -> Table:
-    """As text, which keeps every digit, so that an array meets the same checks as a table."""
-    values = read_array(path, MAX_LINE_ARRAY).astype(float)
+    values = read_array(path, MAX_LINE_ARRAY)
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(f"{path}: samples on the line need 1 or 2 axes, not shape {values.shape}")
     if values.ndim == 1:
@@ -54,9 +53,7 @@ def _array_table(path: Path, layout: TableLayout) -> Table:
                 "pass --histograms rows or --observations rows"
             )
         values = values[:, None] if layout.in_columns else values[None, :]
-    cells = np.fromiter(map(repr, values.ravel().tolist()), object, values.size)
-    cells[np.isnan(values).ravel()] = ""
-    return Table(str(path), None, cells.reshape(values.shape), np.arange(len(values)) + 1, " ")
+    return array_table(values, str(path))
 
 
 def _one_each(paths: list[Path], parts: list[LineSamples]) -> LineSamples:

@@ -1,5 +1,6 @@
 """Samples on the line from a long table, whose every row is one point of one sample."""
 
+import unicodedata
 import warnings
 
 import numpy as np
@@ -10,7 +11,7 @@ from pdemedian.samples.line_columns import column_index, column_title
 from pdemedian.samples.tables import Table
 from pdemedian.support.arrays import Ints
 from pdemedian.support.errors import InputError, InputWarning
-from pdemedian.support.text import shown
+from pdemedian.support.text import folded, shown
 
 
 def long_samples(whole: Table, layout: TableLayout) -> LineSamples:
@@ -82,6 +83,18 @@ def _groups(table: Table, column: int | None) -> list[tuple[str, Ints]]:
     labels = table.cells[:, column]
     if (blank := labels == "").any():
         raise InputError(f"{table.place(int(blank.argmax()), column)}: the sample is not named")
-    names, first, which = np.unique(labels, return_index=True, return_inverse=True)
+    spellings, which = np.unique(labels, return_inverse=True)
+    # Two ways to store one letter, or a space, are one name. Case may tell names apart: Co and CO.
+    plain = [" ".join(unicodedata.normalize("NFC", name).split()) for name in spellings]
+    names, first, which = np.unique(
+        np.array(plain, dtype=object)[which], return_index=True, return_inverse=True
+    )
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(folded(name), name)) != name:
+            message = f"{table.name}: {shown(other)} and {shown(name)} count as two samples"
+            warnings.warn(
+                f"{message}: if they are one, spell them alike", InputWarning, stacklevel=3
+            )
     rows = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
     return [(names[k], rows[k]) for k in np.argsort(first)]

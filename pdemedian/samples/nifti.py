@@ -1,55 +1,60 @@
-"""NIfTI volumes, turned so that x, y and z are those of their affine."""
+"""NIfTI and FreeSurfer's MGH volumes, through nibabel."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pdemedian.samples.arrays import check_size, decoding, real_values
+from pdemedian.samples.arrays import check_size, real_values
+from pdemedian.samples.rasters import Frame, Raster, as_stored, numbered, upright
+from pdemedian.samples.reading import STACK
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, InputWarning, decoding
 from pdemedian.support.limits import MAX_PIXELS
 
+MGH_SUFFIXES = (".mgh", ".mgz")
 _UNITS = {1: "m", 2: "mm", 3: "µm"}
-_MOST_DRIFT = 0.1  # voxels, from one end of the volume to the other
 
 
-def is_nifti(path: Path) -> bool:
-    return path.name.lower().endswith((".nii", ".nii.gz"))
+def is_scan(path: Path) -> bool:
+    return path.name.lower().endswith((".nii", ".nii.gz", *MGH_SUFFIXES))
 
 
-def read_nifti(path: Path) -> tuple[Floats, tuple[float, ...], str | None]:
-    """The values as `Image` takes them, their box in the affine's coordinates, and its unit.
+def read_scan(path: Path, *, stack: bool) -> Raster:
+    """With `stack`, each volume of a series is a sample. A single slice across z is a picture."""
+    volume, shape = opened_scan(path)
+    count = int(np.prod(volume.shape[3:]))
+    if count > 1 and not stack:
+        raise InputError(
+            f"{path}: has shape {volume.shape}, a series of volumes: "
+            f"for a sample each, pass {STACK}"
+        )
+    unit: str | None = "mm"
+    if path.suffix.lower() not in MGH_SUFFIXES:
+        unit = _UNITS.get(int(volume.header["xyzt_units"]) % 8)
+        if not (volume.header["sform_code"] or volume.header["qform_code"]):
+            message = f"{path}: has no orientation, so it is centred and its first axis runs down x"
+            warnings.warn(message, InputWarning, stacklevel=3)
+    with decoding(path, "a scan"):
+        stored = real_values(np.asanyarray(volume.dataobj), path).reshape(*shape, count)
+    values, box, axes = upright(stored, volume.affine, path)
+    if values.shape[1] == 1:
+        values, box = values[:, 0], box[:2] + box[3:5]
+    place = {"box": box, "unit": unit, "frame": Frame(axes=axes)}
+    return Raster(values, place, numbered(count) if count > 1 else [""])
 
-    A single slice across z is a picture.
-    """
-    from nibabel import apply_orientation
 
-    volume, shape, turn = _opened(path)
-    if not (volume.header["sform_code"] or volume.header["qform_code"]):
-        message = f"{path}: has no orientation, so it is centred and its first axis runs down x"
-        warnings.warn(message, InputWarning, stacklevel=3)
-    with decoding(path, "a NIfTI volume"):
-        stored = real_values(np.asanyarray(volume.dataobj), path)
-    values = np.flip(apply_orientation(stored.reshape(shape), turn).T, axis=1)
-    # The affine places the centres of voxels, so their edges are half a voxel further out.
-    ends = volume.affine[:3] @ np.array([[-0.5, -0.5, -0.5, 1], [*(np.array(shape) - 0.5), 1]]).T
-    box = np.sort(ends).T
-    if len(values) == 1:
-        values, box = values[0], box[:, :2]
-    return values, tuple(box.ravel().tolist()), _UNITS.get(int(volume.header["xyzt_units"]) % 8)
-
-
-def write_nifti(values: Floats, like: Path, path: Path) -> None:
-    """Undo `read_nifti`: the voxels go back into the order of `like`, under its affine."""
-    from nibabel import orientations
-
-    volume, shape, turn = _opened(like)
-    back = orientations.ornt_transform(orientations.axcodes2ornt("RAS"), turn)
-    stored = orientations.apply_orientation(np.flip(np.atleast_3d(values.T), axis=1), back)
-    if stored.shape != shape:
+def write_scan(values: Floats, like: Path, path: Path, before: Sequence[int] | None) -> None:
+    """The voxels go back into the order of `like`, and under its affine."""
+    volume, shape = opened_scan(like)
+    stored, move = as_stored(values, volume.affine, shape, before or ())
+    if before is None and stored.shape != shape:
         raise InputError(f"{like}: an array of shape {values.shape} does not fit its voxels")
+    if like.suffix.lower() in MGH_SUFFIXES:
+        type(volume)(np.float32(stored), volume.affine @ move).to_filename(path)
+        return
     header = volume.header.copy()
     header.extensions.clear()
     # These described the input's values.
@@ -57,26 +62,20 @@ def write_nifti(values: Floats, like: Path, path: Path) -> None:
     header["descrip"] = b""
     header.set_intent("none")
     header.set_data_dtype(np.float64)
-    type(volume)(stored.reshape(volume.shape), volume.affine, header).to_filename(path)
+    if not np.array_equal(move, np.eye(4)):
+        header.set_qform(header.get_qform() @ move, int(header["qform_code"]))
+        header.set_sform(volume.affine @ move, int(header["sform_code"]) or "aligned")
+    stored = stored.reshape(stored.shape[: len(volume.shape)])
+    type(volume)(stored, volume.affine @ move, header).to_filename(path)
 
 
-def _opened(path: Path) -> tuple[Any, tuple[int, ...], Floats]:
-    """The volume with its data unread, its three sizes, and where each of its axes points."""
+def opened_scan(path: Path) -> tuple[Any, tuple[int, ...]]:
+    """The volume with its data unread, and its three sizes."""
     import nibabel
 
-    with decoding(path, "a NIfTI volume"):
+    with decoding(path, "a NIfTI or MGH volume"):
         volume: Any = nibabel.load(path, mmap=False)
-        steps = volume.affine[:3, :3]
+        if not hasattr(volume, "affine"):
+            raise InputError(f"{path}: is CIFTI: take a GIfTI file or a volume out of it first")
     check_size(path, volume.shape, MAX_PIXELS)
-    if np.prod(volume.shape[3:]) != 1:
-        raise InputError(f"{path}: has shape {volume.shape}, a series of volumes: save one of them")
-    if not np.isfinite(volume.affine).all() or np.linalg.det(steps) == 0:
-        raise InputError(f"{path}: its affine is singular or not finite")
-    shape, turn = (*volume.shape, 1, 1)[:3], nibabel.io_orientation(volume.affine)
-    along = np.abs(steps) * (np.arange(3)[:, None] == turn[:, 0])
-    if ((np.abs(steps) - along) @ shape > _MOST_DRIFT * along.sum(axis=1)).any():
-        raise InputError(
-            f"{path}: its voxels are oblique to x, y and z: resample it first, for example with "
-            "nibabel.processing.resample_to_output"
-        )
-    return volume, shape, turn
+    return volume, tuple(map(int, (*volume.shape, 1, 1)[:3]))

@@ -1,13 +1,20 @@
 """Where images lie when the caller names no domain."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pdemedian.samples.kinds import Image
+from pdemedian.samples.frames import shared_frame
+from pdemedian.samples.kinds import Image, Points
+from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
+
+_SLACK = 1e-3  # of a pixel: a header in single precision places it no better
+# Any few points lie on some lattice. These tell a census grid from them.
+_LEAST_SIDE, _LEAST_FILLED, _OFF_CENTRE = 8, 0.02, 0.02
 
 
 def placed_together(samples: Sequence[Any]) -> list[Any]:
@@ -44,10 +51,52 @@ def _check_alike(images: list[Image]) -> None:
             )
         if (other.box is None) != (images[0].box is None):
             raise InputError("some images have a box and some have none: give each its box")
-    units = {image.unit: image.name for image in images if image.unit}
-    if len(units) > 1:
-        found = " and ".join(f"{name} is in {unit}" for unit, name in units.items())
-        raise InputError(f"{found}: give each a box or a pixel size in one unit")
+    shared_frame(images)
+
+
+def covering_pixels(images: Sequence[Image]) -> tuple[tuple[int, ...], Floats, tuple[int, ...]]:
+    """The first image's pixels, and as many more as the others need. All must have a box.
+
+    Returns their shape, their box, and how many were added ahead along x, y and z.
+    """
+    corners = np.array([np.reshape(image.box or (), (2, -1)) for image in images])
+    counts = np.array(images[0].values.shape[::-1])
+    pixel = (corners[0, 1] - corners[0, 0]) / counts
+    beyond = [corners[0, 0] - corners[:, 0].min(axis=0), corners[:, 1].max(axis=0) - corners[0, 1]]
+    added = np.ceil(beyond / pixel - _SLACK).astype(int)
+    shape = tuple((counts + added.sum(axis=0))[::-1].tolist())
+    return shape, (corners[0] + added * pixel * [[-1], [1]]).ravel(), tuple(added[0].tolist())
+
+
+def common_lattice(samples: Sequence[Any]) -> tuple[tuple[int, ...], Floats] | None:
+    """The shape and the box of pixels whose centres all the samples' points are, if any are."""
+    if any(type(one) is not Points for one in samples):
+        return None
+    points, counts, ends = np.vstack([one.coordinates for one in samples]), [], []
+    for along in map(np.unique, points.T):
+        if len(along) < _LEAST_SIDE:
+            return None
+        steps = np.rint(np.diff(along) / np.diff(along).min()).sum()
+        index = (along - along[0]) / (step := np.ptp(along) / steps)
+        if np.abs(index - index.round()).max() > _OFF_CENTRE:
+            return None
+        counts.append(int(steps) + 1)
+        ends.append([along[0] - step / 2, along[-1] + step / 2])
+    is_filled = len(np.unique(points, axis=0)) >= _LEAST_FILLED * math.prod(counts)
+    return (tuple(counts[::-1]), np.ravel(ends, "F")) if is_filled and len(counts) > 1 else None
+
+
+def on_one_grid(samples: Sequence[Any]) -> bool:
+    """Whether all are images with the same pixels, but for the rounding of their boxes."""
+    if not all(isinstance(one, Image) for one in samples):
+        return False
+    if len({(one.values.shape, one.box is None) for one in samples}) > 1:
+        return False
+    if samples[0].box is None:
+        return True
+    corners = np.array([np.reshape(one.box, (2, -1)) for one in samples])
+    pixel = (corners[0, 1] - corners[0, 0]) / samples[0].values.shape[::-1]
+    return bool((np.ptp(corners, axis=0) <= _SLACK * pixel).all())
 
 
 def image_box(samples: Sequence[Any]) -> tuple[float, ...]:

@@ -1,17 +1,21 @@
 """Point clouds from tables and arrays."""
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from pdemedian.samples.arrays import ARRAY_SUFFIXES, read_array
 from pdemedian.samples.first_row import has_index, settled
 from pdemedian.samples.geography import globe_points
-from pdemedian.samples.kinds import Points
+from pdemedian.samples.kinds import Points, clipped
+from pdemedian.samples.point_columns import AXES, chosen_columns, expected, has_all, named_columns
+from pdemedian.samples.reading import Reading
 from pdemedian.samples.tables import (
     Table,
-    column_role,
-    is_geographic,
+    array_table,
     names_coordinates,
     read_table,
 )
@@ -19,11 +23,7 @@ from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.limits import MAX_TABLE_CELLS
-from pdemedian.support.text import FilePath, checked_file, nearest, shown
-
-_AXES = ("x", "y", "z")
-_ANGLES = ("longitude", "latitude")
-_ROW_NAMES = ("id", "index", "name", "label", "no", "nr", "#")
+from pdemedian.support.text import FilePath, checked_file, shown
 
 
 def read_points(
@@ -33,49 +33,81 @@ def read_points(
     first_row: str | None = None,
     variable: str | None = None,
     radius: float = 1.0,
+    columns: Sequence[str | int] | None = None,
+    clip_negative: bool = False,
 ) -> Points:
-    """Read the columns x, y[, z][, weight] of a table or array, for a domain in R^dimension.
+    """Read the columns x, y[, z][, weight] of a table or array. Not collective.
 
-    With no `dimension`, the header or the number of columns gives it. Columns of longitude and
-    latitude, in degrees, give points on the sphere of this `radius` about the origin. `variable`
-    names one array of several. `first_row`, "names" or "data", says what a table's first row is
-    if it reads like `0,1`. Raises InputError if the file is damaged or ambiguous.
+    Args:
+        path: the file.
+        dimension: of the points. By default the header or the number of columns gives it.
+        first_row: "names" or "data": what a table's first row is if it reads like `0,1`.
+        variable: the name of one array of several.
+        radius: of the sphere about the origin, for longitudes and latitudes in degrees.
+        columns: the names or numbers, from 1, of the coordinates and then of the weight.
+        clip_negative: negative weights count as zero, and `notes` say how much that was.
+
+    Raises:
+        InputError: if the file is damaged or ambiguous.
     """
     path = checked_file(path)
     if dimension not in (None, 1, 2, 3):
         raise InputError(f"the dimension of points is 1, 2 or 3, not {shown(dimension)}")
     radius = positive_number(radius, f"{path}: radius")
+    how = Reading(first_row=first_row, columns=columns, clip_negative=clip_negative)
     if path.suffix.lower() in ARRAY_SUFFIXES:
-        return points_from_rows(read_array(path, MAX_TABLE_CELLS, variable), dimension, str(path))
-    return table_points(read_table(path, is_header=names_coordinates), dimension, first_row, radius)
+        values = read_array(path, MAX_TABLE_CELLS, variable)
+        return array_points(values, dimension, str(path), how)[0]
+    return table_points(point_table(path, columns), dimension, how, radius)[0]
+
+
+def point_table(path: Path, columns: Sequence[str | int] | None) -> Table:
+    return read_table(path, is_header=lambda row: names_coordinates(row) or has_all(row, columns))
+
+
+def array_points(values: Floats, dimension: int | None, name: str, how: Reading) -> list[Points]:
+    if how.stack and values.ndim == 3:
+        parts, alone = enumerate(values, 1), replace(how, stack=False)
+        return [array_points(rows, dimension, f"{name}[{k}]", alone)[0] for k, rows in parts]
+    if how.columns is not None and values.ndim == 2:
+        return table_points(array_table(values, name), dimension, replace(how, first_row="data"))
+    return [points_from_rows(values, dimension, name, clip=how.clip_negative)]
 
 
 def table_points(
-    table: Table, dimension: int | None, first_row: str | None, radius: float = 1.0
-) -> Points:
-    numbered = settled(table, first_row)
-    if table.header is None:
-        return _points_by_position(numbered, dimension)
-    roles = list(map(column_role, table.header))
-    on_globe = is_geographic(roles) and dimension in (None, 3)
-    dimension = 3 if on_globe else dimension
-    dimension = dimension or (3 if "z" in roles else 1 if "x" in roles and "y" not in roles else 2)
-    columns = _named_columns(table, table.header, dimension, on_globe=on_globe)
-    values = dict(zip(columns, table.numbers(list(columns.values())).T, strict=True))
-    if on_globe:
-        return globe_points(table, columns, values, radius)
-    for axis in _AXES[dimension:]:
-        if axis in values and np.ptp(values[axis]) > 0:
-            row = int((values[axis] != values[axis][0]).argmax())
-            raise InputError(
-                f"{table.place(row, columns[axis])}: {axis} varies, but the domain is {dimension}D"
-            )
-    coordinates = np.column_stack([values[axis] for axis in _AXES[:dimension]])
-    return Points(coordinates, values.get("weight"), table.name, table.lines)
+    table: Table, dimension: int | None, how: Reading, radius: float = 1.0
+) -> list[Points]:
+    """One sample, or with `how.stack` one for each column of weights."""
+    numbered = settled(table, how.first_row)
+    if how.columns is not None:
+        table = numbered
+        axes, weights = chosen_columns(table, how.columns, dimension, stack=how.stack)
+    elif table.header is None:
+        return [_points_by_position(numbered, dimension, clip=how.clip_negative)]
+    else:
+        axes, weights = named_columns(table, dimension, stack=how.stack)
+    numbers = table.numbers([*axes.values(), *weights]).T
+    values = dict(zip(axes, numbers, strict=False))
+    if "x" in axes:
+        for axis in AXES[dimension or 3 :]:
+            if axis in values and np.ptp(column := values.pop(axis)) > 0:
+                place = table.place(int((column != column[0]).argmax()), axes[axis])
+                raise InputError(f"{place}: {axis} varies, but the domain is {dimension}D")
+        coordinates = np.column_stack([values[axis] for axis in AXES if axis in values])
+        points = Points(coordinates, None, table.name, table.lines)
+    else:
+        points = globe_points(table, axes, values, radius)
+    samples = []
+    for k, masses in zip(weights, numbers[len(axes) :], strict=True):
+        title = (table.header and table.header[k]) or k + 1
+        name = f"{table.name}[{title}]" if len(weights) > 1 else table.name
+        masses, notes = clipped(masses, name) if how.clip_negative else (masses, ())
+        samples.append(replace(points, weights=masses, name=name, notes=notes))
+    return samples or [points]
 
 
 def points_from_rows(
-    rows: Floats, dimension: int | None, name: str, lines: Ints | None = None
+    rows: Floats, dimension: int | None, name: str, lines: Ints | None = None, *, clip: bool = False
 ) -> Points:
     """Rows of `dimension` coordinates, each with a weight after them or none."""
     if rows.size == 0:
@@ -86,11 +118,12 @@ def points_from_rows(
     if rows.ndim != 2 or rows.shape[1] not in (dimension, dimension + 1):
         found = f"{rows.shape[1]} columns" if rows.ndim == 2 else f"shape {rows.shape}"
         raise InputError(
-            f"{name}: points in {dimension}D need the columns {_expected(dimension)}, "
-            f"but this has {found}"
+            f"{name}: points in {dimension}D need the columns {expected(dimension)}, "
+            f"but this has {found}{'; --columns chooses some' if rows.ndim == 2 else ''}"
         )
     weights = rows[:, dimension] if rows.shape[1] > dimension else None
-    return Points(rows[:, :dimension], weights, name, lines)
+    weights, notes = clipped(weights, name) if clip and weights is not None else (weights, ())
+    return Points(rows[:, :dimension], weights, name, lines, notes=notes)
 
 
 def _own_dimension(rows: Floats, name: str) -> int:
@@ -110,11 +143,7 @@ def _own_dimension(rows: Floats, name: str) -> int:
     return min(rows.shape[1], 3) if rows.ndim > 1 else 1
 
 
-def _expected(dimension: int) -> str:
-    return ", ".join(_AXES[:dimension]) + " and an optional weight"
-
-
-def _points_by_position(table: Table, dimension: int | None) -> Points:
+def _points_by_position(table: Table, dimension: int | None, *, clip: bool) -> Points:
     filled = table.cells != ""
     counts = filled.shape[1] - filled[:, ::-1].argmax(axis=1)
     filled[:, 0] &= not has_index(table)
@@ -134,7 +163,7 @@ def _points_by_position(table: Table, dimension: int | None) -> Points:
                 "ambiguous: one number with a decimal comma, or a point and its weight. "
                 "Add the header x, or x,weight"
             )
-    points = points_from_rows(rows, dimension, table.name, table.lines)
+    points = points_from_rows(rows, dimension, table.name, table.lines, clip=clip)
     counts_rows = len(rows) > 2 and (np.diff(rows[:, 0]) == 1).all() and not has_index(table)
     if points.weights is not None and counts_rows:
         warnings.warn(
@@ -144,55 +173,3 @@ def _points_by_position(table: Table, dimension: int | None) -> Points:
             stacklevel=3,
         )
     return points
-
-
-def _named_columns(
-    table: Table, header: list[str], dimension: int, *, on_globe: bool
-) -> dict[str, int]:
-    axes = _ANGLES if on_globe else _AXES
-    columns: dict[str, int] = {}
-    others = []
-    for column, name in enumerate(header):
-        role = column_role(name)
-        if role in columns:
-            raise InputError(f"{table.name}: the header names {role} twice")
-        if role in (*axes, "weight"):
-            columns[role] = column
-        else:
-            others.append(column)
-    for axis in axes[:dimension]:
-        if axis not in columns:
-            advice = "If it is a title, start it with #"
-            if is_geographic(list(map(column_role, header))):
-                advice = "Longitudes and latitudes need a sphere, or no mesh"
-            raise InputError(
-                f"{table.name}: the header {shown(header)} has no column {axis}: points in "
-                f"{dimension}D need {_expected(dimension)}. {advice}"
-            )
-    numeric = table.numeric_columns()
-    for column in others:
-        name = header[column]
-        filled = table.cells[:, column] != ""
-        if not name and column > min(columns.values()) and filled.any():
-            raise InputError(
-                f"{table.place(int(filled.argmax()), column)}: an entry with no name in the "
-                "header. Name every column, and put semicolons or tabs between numbers that "
-                "have decimal commas"
-            )
-        if name and numeric[column] and "weight" not in columns:
-            _question_unused(table.name, name)
-    return columns
-
-
-def _question_unused(file: str, name: str) -> None:
-    """A column of numbers that is left out may have been meant as the weights."""
-    if name.casefold() in _ROW_NAMES:
-        return
-    if nearest(column_role(name), ["weight"], cutoff=0.7):
-        raise InputError(f"{file}: unknown column {shown(name)}: did you mean 'weight'?")
-    warnings.warn(
-        f"{file}: the column {shown(name)} is not used and all points weigh the same; "
-        "name it weight if it holds their masses",
-        InputWarning,
-        stacklevel=4,
-    )

@@ -131,6 +131,13 @@ def read_table(path: FilePath, *, is_header: HeaderTest | None = None) -> Table:
     return table
 
 
+def array_table(values: Floats, name: str) -> Table:
+    """As text, which keeps every digit, so that an array meets the same checks as a table."""
+    cells = np.fromiter(map(repr, values.astype(float).ravel().tolist()), object, values.size)
+    cells[np.isnan(values).ravel()] = ""
+    return Table(name, None, cells.reshape(values.shape), np.arange(len(values)) + 1, " ")
+
+
 def column_role(name: str) -> str:
     """A column's name without its case and unit, and one word for all that mean the same."""
     word = unicodedata.normalize("NFKC", name[:200]).replace("\u200b", "").strip("'#% ").casefold()

@@ -1,6 +1,7 @@
 """Pixel masses written in an input's own format, so that its reader gives them back."""
 
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdemedian.samples.arrays import ARRAY_SUFFIXES, chosen_variable
+from pdemedian.samples.geotiff import is_geotiff, write_geotiff
 from pdemedian.samples.kinds import Image
-from pdemedian.samples.nifti import is_nifti, write_nifti
+from pdemedian.samples.netcdf import NETCDF_SUFFIXES, write_netcdf
+from pdemedian.samples.nifti import is_scan, write_scan
+from pdemedian.samples.reading import Reading
 from pdemedian.samples.stacks import TIFF_SUFFIXES, is_stack, write_stack
 from pdemedian.samples.tables import TABLE_SUFFIXES, names_coordinates, read_table
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
+
+# A comment would upset pandas and MATLAB, so the sign and the digits mark a table as ours.
+_MARKED = "%+.17e"
 
 
 def suffix_like(like: Path, *, white: float | None = None, **_: Any) -> str:
@@ -23,26 +30,31 @@ def suffix_like(like: Path, *, white: float | None = None, **_: Any) -> str:
     picture that may hold floats, or that has a `white` of its own, becomes a TIFF of floats.
     """
     suffix = like.suffix.lower()
-    if is_nifti(like):
-        return ".nii.gz" if suffix == ".gz" else suffix
+    if is_scan(like):
+        return {".gz": ".nii.gz", ".mgh": ".mgz"}.get(suffix, suffix)
+    if suffix in NETCDF_SUFFIXES:
+        return ".nc"
     if suffix in (*ARRAY_SUFFIXES, *TABLE_SUFFIXES, *TIFF_SUFFIXES):
         return suffix
     return ".png" if white is None and suffix != ".pfm" else ".tif"
 
 
-def write_like(values: ArrayLike, like: Path, path: Path, **reading: Any) -> None:
+def write_like(
+    values: ArrayLike, like: Path, path: Path, before: Sequence[int] | None = None, **reading: Any
+) -> None:
     """Write masses (rows, columns) or (layers, rows, columns) as data in the format of `like`.
 
     `values` are laid out as `Image` takes them. `reading` are the options with which `like` was
     read; with them `read_image(path)` gives `values` back, for a picture up to a factor. `path`
-    ends in `suffix_like(like, **reading)` and is new. Raises InputError if it is not, or if the
-    values are no masses or do not fit the format. Not collective.
+    ends in `suffix_like(like, **reading)` and is new. If `like` is a map or a scan, `values` may
+    reach further, and start `before` pixels ahead of it along x, y and z. Raises InputError if
+    the values are no masses or do not fit the format. Not collective.
     """
     masses = Image(np.asarray(values), name=str(path)).values
     suffix = suffix_like(like, **reading)
     if not path.name.endswith(suffix):
         raise InputError(f"{path}: data like {like} need a name that ends in {suffix}")
-    is_volume = is_nifti(like) or is_stack(like)
+    is_volume = is_scan(like) or suffix == ".nc" or is_geotiff(like) or is_stack(like)
     if masses.ndim == 3 and not (is_volume or suffix in ARRAY_SUFFIXES):
         raise InputError(f"{path}: the format of {like} holds no volume")
     try:
@@ -51,7 +63,7 @@ def write_like(values: ArrayLike, like: Path, path: Path, **reading: Any) -> Non
         raise InputError(f"{path}: exists already, and is kept") from None
     try:
         if is_volume or suffix in (*ARRAY_SUFFIXES, *TABLE_SUFFIXES):
-            _write_data(masses, like, path, reading)
+            _write_data(masses, like, path, before, Reading(**reading))
         else:
             _write_picture(masses, path, reading)
     except BaseException:
@@ -59,19 +71,36 @@ def write_like(values: ArrayLike, like: Path, path: Path, **reading: Any) -> Non
         raise
 
 
-def _write_data(masses: Floats, like: Path, path: Path, reading: dict[str, Any]) -> None:
-    stored = masses.astype(np.float32 if path.suffix in TIFF_SUFFIXES else float)
-    _avoid(reading.get("no_data"), stored, masses)
-    if is_nifti(like):
-        write_nifti(stored, like, path)
+def write_lattice(masses: Floats, box: Floats, path: Path) -> None:
+    """A table of points: the centre of each pixel of `box` that has mass, and that mass."""
+    values, (lower, upper) = Image(masses.clip(0)).by_axis(), np.reshape(box, (2, -1))
+    centres = lower + (np.argwhere(values) + 0.5) * (upper - lower) / values.shape
+    delimiter = "," if path.suffix == ".csv" else "\t"
+    header = delimiter.join([*"xyz"[: values.ndim], "weight"])
+    rows, formats = np.column_stack([centres, values[values > 0]]), ["%.12g"] * values.ndim
+    np.savetxt(path, rows, [*formats, _MARKED], delimiter, header=header, comments="")
+
+
+def _write_data(
+    masses: Floats, like: Path, path: Path, before: Sequence[int] | None, how: Reading
+) -> None:
+    is_single = path.suffix in TIFF_SUFFIXES and not is_geotiff(like)
+    stored = masses.astype(np.float32 if is_single else float)
+    _avoid(how.no_data, stored, masses)
+    if is_scan(like):
+        write_scan(stored, like, path, before)
+    elif path.suffix == ".nc":
+        write_netcdf(stored, like, path, before, how.variable)
+    elif is_single:
+        write_stack(stored, like, path, stack=how.stack)
     elif path.suffix in TIFF_SUFFIXES:
-        write_stack(stored, like, path)
+        write_geotiff(stored, like, path, before)
     elif path.suffix in TABLE_SUFFIXES:
-        _write_table(stored, like, path, named=reading.get("first_row") == "names")
+        _write_table(stored, like, path, named=how.first_row == "names")
     elif path.suffix == ".npy":
         np.save(path, stored)
     else:
-        name, _ = chosen_variable(like, reading.get("variable"))
+        name, _ = chosen_variable(like, how.variable)
         if path.suffix == ".npz":  # savez would take a name such as "file" for its own option
             with (
                 zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive,
@@ -87,8 +116,7 @@ def _write_data(masses: Floats, like: Path, path: Path, reading: dict[str, Any])
 def _write_table(masses: Floats, like: Path, path: Path, *, named: bool) -> None:
     delimiter = read_table(like, is_header=names_coordinates).delimiter
     header = delimiter.join(map(str, range(masses.shape[1]))) if named else ""
-    # A comment would upset pandas and MATLAB, so the sign and the digits mark the file as ours.
-    np.savetxt(path, np.abs(masses), "%+.17e", delimiter, header=header, comments="")
+    np.savetxt(path, np.abs(masses), _MARKED, delimiter, header=header, comments="")
 
 
 def _write_picture(masses: Floats, path: Path, reading: dict[str, Any]) -> None:

@@ -1,5 +1,9 @@
 """What the package raises, warns of and notes, when the cause is in the input."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the file, the place and the cause."""
@@ -11,3 +15,17 @@ class InputWarning(UserWarning):
 
 class Caveat(str):
     """A note on a run that is also a reason why its bracket is not `guaranteed`."""
+
+
+@contextmanager
+def decoding(name: object, what: str) -> Iterator[None]:
+    """Blame the file for a failure of its format's library, which may raise any kind of error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        # rasterio's own message only points to its cause.
+        cause = " ".join(str(error.__cause__ or error).split())
+        raise InputError(f"{name}: truncated, or not {what}: {cause}") from None

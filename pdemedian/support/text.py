@@ -4,6 +4,7 @@ import codecs
 import difflib
 import os
 import stat
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -103,6 +104,17 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_folded = {name.casefold(): name for name in known}
     matches = difflib.get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
+
+
+def folded(word: str) -> str:
+    """The same for words that differ only in case, or in how Unicode composes their letters."""
+    return unicodedata.normalize("NFKC", word).casefold()
+
+
+def known_as(word: str, known: Iterable[str]) -> str:
+    """The one known name that is `word` but for its case, or else `word` itself."""
+    alike = {name for name in known if folded(name) == folded(word)}
+    return alike.pop() if len(alike) == 1 else word
 
 
 def choices(word: str, known: Iterable[str]) -> str:
