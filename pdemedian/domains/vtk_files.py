@@ -8,9 +8,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from pdemedian.domains.apart import run_apart
-from pdemedian.domains.hdf5 import import_h5py
 from pdemedian.domains.raw_mesh import RawMesh
 from pdemedian.domains.records import DamagedError, check_limit, refusing
+from pdemedian.support.extras import import_apart
 from pdemedian.support.text import checked_file
 
 _SERIAL = (".vtu", ".vtp", ".vti", ".vtr", ".vts")
@@ -88,7 +88,7 @@ def _extent_size(extent: list[int]) -> int:
 
 
 def _hdf_claims(path: Path) -> tuple[int, int]:
-    with import_h5py().File(path, "r", locking=False) as store:
+    with import_apart("h5py").File(path, "r", locking=False) as store:
         top, names = store["VTKHDF"], ["."]
         top.visit(names.append)
         totals = {"Points": _extent_size(list(map(int, top.attrs.get("WholeExtent", [0, 0]))))}

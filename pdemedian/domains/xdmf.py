@@ -15,7 +15,6 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from pdemedian.domains.hdf5 import import_h5py
 from pdemedian.domains.raw_mesh import ELEMENTS, RawMesh
 from pdemedian.domains.records import (
     DamagedError,
@@ -29,6 +28,7 @@ from pdemedian.domains.records import (
 from pdemedian.domains.vtk_files import read_with_vtk
 from pdemedian.support.arrays import Ints
 from pdemedian.support.errors import InputError
+from pdemedian.support.extras import import_apart
 from pdemedian.support.text import checked_file, decode, marked_encoding
 
 # XDMF's name, its code in a mixed topology, our kind, and the nodes per element (0: it says).
@@ -195,7 +195,7 @@ class _Document:
             store = checked_file(self._path.parent / _dataset(item)[0])
             start = int(item.get("Seek", 0))
             return np.array(np.memmap(store, layout, "r", start, tuple(shape)))
-        h5py, (file, dataset) = import_h5py(), _dataset(item)
+        h5py, (file, dataset) = import_apart("h5py"), _dataset(item)
         with h5py.File(checked_file(self._path.parent / file), "r", locking=False) as store:
             data = store[dataset]
             if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "biuf":

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.domains.hdf5 import import_h5py
 from pdemedian.samples.reading import VARIABLE
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, decoding
+from pdemedian.support.extras import import_apart
 from pdemedian.support.text import choices, known_as, shown
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
@@ -106,7 +106,7 @@ def _from_npz(path: Path, name: str) -> Floats:
 def _mat_shapes(path: Path) -> dict[str, tuple[int, ...]]:
     from scipy.io import matlab
 
-    h5py, entries = import_h5py(), []
+    h5py, entries = import_apart("h5py"), []
     if h5py.is_hdf5(path):  # version 7.3
         with h5py.File(path) as file:
             for name, item in file.items():
@@ -138,7 +138,7 @@ def _from_mat(path: Path, name: str) -> Floats:
     from scipy.io import loadmat
     from scipy.sparse import csc_array, issparse
 
-    if (h5py := import_h5py()).is_hdf5(path):
+    if (h5py := import_apart("h5py")).is_hdf5(path):
         with h5py.File(path) as file:
             if "MATLAB_sparse" in (item := file[name]).attrs:
                 # A matrix of zeros has no entries.

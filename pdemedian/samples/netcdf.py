@@ -48,7 +48,7 @@ def write_netcdf(
 @contextmanager
 def _opened(path: Path, variable: str | None) -> Iterator[tuple[Any, Any]]:
     """The variable, unread: decoded, and as it is stored."""
-    xarray, _ = map_library("xarray", path), map_library("netCDF4", path)
+    _, xarray = map_library("netCDF4", path), map_library("xarray", path)
     with path.open("rb") as stream:
         start = stream.read(4)
     # netCDF's own library fills a classic file that was cut short with zeros.

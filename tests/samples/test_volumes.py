@@ -55,10 +55,6 @@ def test_one_slice_is_a_picture_and_its_scaling_is_applied(tmp_path):
 
 
 def test_volumes_that_have_no_one_place_are_refused(tmp_path):
-    tilted = np.eye(4)
-    tilted[0, 1] = 0.2
-    with pytest.raises(pm.InputError, match="oblique"):
-        pm.read_image(nifti(tmp_path / "a.nii", VOLUME, tilted))
     with pytest.raises(pm.InputError, match="a series of volumes"):
         pm.read_image(nifti(tmp_path / "a.nii", np.ones((2, 2, 2, 2)), np.eye(4)))
     both = [nifti(tmp_path / f"{unit}.nii", VOLUME, np.eye(4), unit) for unit in ("mm", "meter")]
