@@ -19,7 +19,8 @@ from pdemedian.samples.files import read_samples
 from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.ground import pixel_borders
 from pdemedian.samples.kinds import Image
-from pdemedian.samples.placement import common_lattice, covering_pixels, on_one_grid
+from pdemedian.samples.lattices import common_lattice
+from pdemedian.samples.placement import covering_pixels, on_one_grid
 from pdemedian.samples.tables import TABLE_SUFFIXES
 from pdemedian.samples.vertices import is_vertex_file, vertex_suffix, write_vertices
 from pdemedian.samples.writing import suffix_like, write_lattice, write_like

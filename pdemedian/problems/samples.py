@@ -104,7 +104,11 @@ _PIXELS = {
 
 SAMPLES = {
     "image": Sample(
-        _image, toml.FILE, _PIXELS | _TABLE | _FILE, spans=True, read_stack=read_images
+        _image,
+        toml.FILE,
+        _PIXELS | {"columns": _COLUMNS} | _TABLE | _FILE,
+        spans=True,
+        read_stack=read_images,
     ),
     "points": Sample(
         _points,

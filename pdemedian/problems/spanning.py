@@ -18,6 +18,7 @@ from pdemedian.samples.frames import charted
 from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.samples.labelled import is_labelled
+from pdemedian.samples.lattices import common_lattice
 from pdemedian.samples.placement import placed_together
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
@@ -99,6 +100,11 @@ def spanned_by(samples: Sequence[Any], size: float | None, radius: float | None)
             f"{samples[0].name}: the file gives its own lengths, so it takes no radius"
         )
     mesh, sources = _domain(chart.samples, size, radius)
+    if common_lattice(sources):
+        note = (
+            "the points lie on a grid. If they stand for its cells, a table takes --read-as image"
+        )
+        chart = chart._replace(notes=(*chart.notes, note))
     fields = {key: getattr(chart, key) for key in ("frame", "metric", "notes")}
     return {"mesh": mesh, "sources": sources, **fields}
 

@@ -36,8 +36,8 @@ def charted(samples: Sequence[Any]) -> Chart:
     metric = ((stretch + stretch.T) / 2).tolist() if np.abs(squares - 1).max() > _SINGLE else None
     note = "the grid is tilted, so coordinates are along its own axes"
     note += ". They are sheared, and a cost makes lengths true" if metric else ""
-    plain = [replace(one, frame=Frame(frame.crs)) for one in samples]
-    return Chart(plain, frame, metric, (note,))
+    notes = (note, *(map_notes(samples, frame) if frame.crs else ()))
+    return Chart([replace(one, frame=Frame()) for one in samples], frame, metric, notes)
 
 
 def shared_frame(samples: Sequence[Any]) -> Frame | None:
@@ -81,7 +81,7 @@ def notes_on_a_mesh(samples: Sequence[Any]) -> list[str]:
             f"'pdemedian solve' or pm.median, with no mesh. {_OVERRIDE}"
         )
     notes = [note for one in samples for note in getattr(one, "notes", ())]
-    return notes + (map_notes(images, frame.crs) if frame and frame.crs else [])
+    return notes + (map_notes(images, frame) if frame and frame.crs else [])
 
 
 def charted_cost(cost: Any, frame: Frame | None, metric: list[list[Any]] | None) -> Any:
@@ -102,7 +102,7 @@ def charted_cost(cost: Any, frame: Frame | None, metric: list[list[Any]] | None)
             raise InputError(
                 f"the samples are {_described(frame)}, but {cost.name} is {_described(cost.frame)}"
             )
-        return replace(cost, frame=Frame(cost.frame.crs))
+        return replace(cost, frame=Frame())
     return cost
 
 

@@ -1,5 +1,6 @@
 """Lengths on the ground, for maps in longitude and latitude or in a projection."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,8 +12,7 @@ import numpy as np
 from pdemedian.samples.formulas import Formula
 from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.kinds import Image
-from pdemedian.samples.rasters import Chart, Frame
-from pdemedian.support.arrays import Floats
+from pdemedian.samples.rasters import Chart, Frame, turns_to_gather
 from pdemedian.support.errors import Caveat, InputError, InputWarning
 
 _WEB_MERCATOR = "Popular Visualisation Pseudo Mercator"
@@ -45,7 +45,10 @@ def on_the_ground(images: Sequence[Image], frame: Frame) -> Chart:
             raise InputError(f"{image.name}: a map in {crs.name} must be 2D, and in its unit")
         boxes.append(np.reshape(image.box or (), (2, 2)))
     per_radian = 180 / np.pi if crs.is_geographic else radius
-    corners = _side_by_side(np.array(boxes) / per_radian)
+    corners = np.array(boxes) / per_radian
+    corners[:, :, 0] += (
+        math.tau * turns_to_gather(corners[:, :, 0].mean(axis=1) / math.tau)[:, None]
+    )
     lower, upper = corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)
     middle, width = (lower + upper) / 2, upper[0] - lower[0]
     latitudes = np.array([lower[1], middle[1], upper[1]])
@@ -82,7 +85,7 @@ def on_the_ground(images: Sequence[Image], frame: Frame) -> Chart:
     notes = (
         f"lengths are in metres on the ground ({system_name(crs)}), and coordinates count from "
         f"longitude {np.degrees(middle[0]):.9g}, latitude {np.degrees(latitudes[1]):.9g}",
-        f"paths stay inside the map, which makes them up to {100 * detour:.2g}% longer",
+        f"paths stay inside the map, which makes them up to {100 * detour:.3g}% longer",
         _MASSES,
     )
     return Chart(plain, frame, [[east, 0.0], [0.0, north]], notes)
@@ -102,20 +105,22 @@ def pixel_borders(image: Image) -> dict[str, Any]:
     }
 
 
-def map_notes(images: Sequence[Image], crs: Any) -> list[str]:
+def map_notes(images: Sequence[Image], frame: Frame) -> list[str]:
     """A projection's lengths are taken as they are: say how far they are from the ground's."""
     import pyproj
 
+    crs = frame.crs
     note = f"lengths are in {images[0].unit} on the map ({system_name(crs)})"
     corners = np.concatenate([np.reshape(one.box or (), (2, -1))[:, :2] for one in images])
     x, y = np.meshgrid(*np.linspace(corners.min(axis=0), corners.max(axis=0), 5).T)
+    x, y = (x, y) if frame.axes is None else np.tensordot(frame.axes, [x, y], 1)
     to_own = 1000 / crs.axis_info[0].unit_conversion_factor if images[0].unit == "km" else 1
     with suppress(pyproj.exceptions.ProjError):  # a local system has no ground
         projection = pyproj.Proj(crs)
         factors = projection.get_factors(*projection(x * to_own, y * to_own, inverse=True))
         scales = np.array([factors.tissot_semimajor, factors.tissot_semiminor])
         if (off := np.abs(scales[np.isfinite(scales)] - 1).max(initial=0)) > 0:
-            note += f", which differ from those on the ground by up to {100 * off:.2g}%"
+            note += f", which differ from those on the ground by up to {100 * off:.3g}%"
         if off > _NOTABLE:
             warnings.warn(note, InputWarning, stacklevel=2)
     return [note]
@@ -123,15 +128,6 @@ def map_notes(images: Sequence[Image], crs: Any) -> list[str]:
 
 def _method(crs: Any) -> str:
     return getattr(crs.coordinate_operation, "method_name", "")
-
-
-def _side_by_side(corners: Floats) -> Floats:
-    """Move maps (n, 2, 2) by whole turns, so that the widest gap between them is left outside."""
-    turn, middles = 2 * np.pi, corners[:, :, 0].mean(axis=1)
-    around = np.sort(middles % turn)
-    start = around[np.diff(around, prepend=around[-1] - turn).argmax()]
-    turns = np.round(((middles % turn - start) % turn + start - middles) / turn)
-    return corners + np.multiply.outer(turns - turns[0], [[turn, 0]])
 
 
 def _on_a_sphere(image: Image, radius: float) -> GlobePoints:

@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from pdemedian.samples.arrays import ARRAY_SUFFIXES, no_data_mask, read_array
 from pdemedian.samples.geotiff import is_geotiff, read_geotiff
 from pdemedian.samples.kinds import Image, clipped
+from pdemedian.samples.lattices import lattice_raster
 from pdemedian.samples.netcdf import NETCDF_SUFFIXES, read_netcdf
 from pdemedian.samples.nifti import is_scan, read_scan
 from pdemedian.samples.pictures import background, read_picture
 from pdemedian.samples.pixel_tables import table_raster
+from pdemedian.samples.points import point_table
 from pdemedian.samples.rasters import Raster, numbered
 from pdemedian.samples.reading import Reading
 from pdemedian.samples.stacks import is_stack, read_stack
-from pdemedian.samples.tables import TABLE_SUFFIXES, names_coordinates, read_table
+from pdemedian.samples.tables import TABLE_SUFFIXES, names_coordinates
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.limits import MAX_PIXELS
@@ -35,6 +37,7 @@ def read_image(
     variable: str | None = None,
     no_data: float | None = None,
     pixel_size: ArrayLike | None = None,
+    columns: Sequence[str | int] | None = None,
     clip_negative: bool = False,
 ) -> Image:
     """Read a picture, an array (`.npy`, `.npz`, `.mat`), a table, a map or a scan. Not collective.
@@ -50,6 +53,7 @@ def read_image(
         first_row: "names" or "data": what a table's first row is if it reads like `0,1,2`.
         variable: the name of one array of several, or the name or number of a band.
         no_data: the value, which may be NaN, of pixels that hold no mass.
+        columns: as for `read_points`, if each row of a table gives a pixel's centre and its mass.
         clip_negative: negative values count as zero, and the image's `notes` say how much that was.
 
     Raises:
@@ -71,7 +75,9 @@ def read_images(path: FilePath, how: Reading, *, is_cost: bool = False) -> list[
     if suffix in ARRAY_SUFFIXES:
         return array_images(read_array(path, MAX_PIXELS, how.variable), name, how)
     if suffix in TABLE_SUFFIXES:
-        table = read_table(path, is_header=names_coordinates)
+        table = point_table(path, how.columns)
+        if how.columns is not None or names_coordinates(table.header or []):
+            return images_of(lattice_raster(table, how), name, replace(how, columns=None))
         return images_of(table_raster(table, how.first_row, how.no_data), name, how)
     if suffix in NETCDF_SUFFIXES:
         raster = read_netcdf(path, how)

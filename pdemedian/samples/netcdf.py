@@ -1,7 +1,7 @@
 """NetCDF, through xarray."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,13 @@ from pdemedian.samples.labelled import labelled_like, labelled_raster
 from pdemedian.samples.rasters import Raster
 from pdemedian.samples.reading import Reading
 from pdemedian.support.arrays import Floats, Mask
-from pdemedian.support.errors import InputError, decoding
+from pdemedian.support.errors import decoding
 from pdemedian.support.extras import map_library
 from pdemedian.support.limits import MAX_PIXELS
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".nc3", ".cdf", ".netcdf")
 
-_CLASSIC = (b"CDF\x01", b"CDF\x02")
+_CLASSIC, _CLASSIC_64 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05"
 
 
 def read_netcdf(path: Path, how: Reading) -> Raster:
@@ -48,17 +48,16 @@ def write_netcdf(
 @contextmanager
 def _opened(path: Path, variable: str | None) -> Iterator[tuple[Any, Any]]:
     """The variable, unread: decoded, and as it is stored."""
-    _, xarray = map_library("netCDF4", path), map_library("xarray", path)
+    netcdf, xarray = map_library("netCDF4", path), map_library("xarray", path)
     with path.open("rb") as stream:
         start = stream.read(4)
-    # netCDF's own library fills a classic file that was cut short with zeros.
-    engine = "scipy" if start in _CLASSIC else "netcdf4"
-    with (
-        decoding(path, "a NetCDF file"),
-        xarray.open_dataset(path.absolute(), engine=engine, decode_cf=False) as stored,
-    ):
-        if start.startswith(b"CDF") and stored.nbytes > path.stat().st_size:
-            raise InputError(f"{path}: truncated: it is smaller than its variables")
+    with decoding(path, "a NetCDF file"), ExitStack() as held:
+        # netCDF's own library fills a classic file that was cut short with zeros, unless in memory.
+        source, engine = path.absolute(), "scipy" if start in _CLASSIC else "netcdf4"
+        if start == _CLASSIC_64:
+            file = netcdf.Dataset("in memory", memory=np.memmap(path, mode="r"))
+            source, engine = xarray.backends.NetCDF4DataStore(file), "store"
+        stored = held.enter_context(xarray.open_dataset(source, engine=engine, decode_cf=False))
         options = {"decode_coords": "all", "decode_timedelta": False}
         dataset = xarray.decode_cf(stored, decode_times=False, **options)
         with suppress(ValueError, OverflowError):  # times only name the samples

@@ -12,7 +12,7 @@ from pdemedian.samples.line_orientation import is_monotone
 from pdemedian.samples.numerals import NUMERAL
 from pdemedian.samples.rasters import Raster
 from pdemedian.samples.table_layout import NOT_A_NUMBER
-from pdemedian.samples.tables import Table, names_coordinates
+from pdemedian.samples.tables import Table
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.text import shown
@@ -29,8 +29,6 @@ def looks_like_pixels(table: Table) -> bool:
 
 
 def table_raster(table: Table, first_row: str | None, no_data: float | None) -> Raster:
-    if names_coordinates(table.header or []):
-        raise InputError(f"{table.name}: its header names coordinates: it is points, not an image")
     if not set(NOT_A_NUMBER).isdisjoint(table.header or []):
         raise InputError(f"{table.name}: {shown(table.header)} is no header, and no row of numbers")
     if table.header and _is_title(table.header):

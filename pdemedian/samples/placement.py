@@ -1,6 +1,5 @@
 """Where images lie when the caller names no domain."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from pdemedian.samples.frames import shared_frame
-from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 
 _SLACK = 1e-3  # of a pixel: a header in single precision places it no better
-# Any few points lie on some lattice. These tell a census grid from them.
-_LEAST_SIDE, _LEAST_FILLED, _OFF_CENTRE = 8, 0.02, 0.02
 
 
 def placed_together(samples: Sequence[Any]) -> list[Any]:
@@ -66,24 +63,6 @@ def covering_pixels(images: Sequence[Image]) -> tuple[tuple[int, ...], Floats, t
     added = np.ceil(beyond / pixel - _SLACK).astype(int)
     shape = tuple((counts + added.sum(axis=0))[::-1].tolist())
     return shape, (corners[0] + added * pixel * [[-1], [1]]).ravel(), tuple(added[0].tolist())
-
-
-def common_lattice(samples: Sequence[Any]) -> tuple[tuple[int, ...], Floats] | None:
-    """The shape and the box of pixels whose centres all the samples' points are, if any are."""
-    if any(type(one) is not Points for one in samples):
-        return None
-    points, counts, ends = np.vstack([one.coordinates for one in samples]), [], []
-    for along in map(np.unique, points.T):
-        if len(along) < _LEAST_SIDE:
-            return None
-        steps = np.rint(np.diff(along) / np.diff(along).min()).sum()
-        index = (along - along[0]) / (step := np.ptp(along) / steps)
-        if np.abs(index - index.round()).max() > _OFF_CENTRE:
-            return None
-        counts.append(int(steps) + 1)
-        ends.append([along[0] - step / 2, along[-1] + step / 2])
-    is_filled = len(np.unique(points, axis=0)) >= _LEAST_FILLED * math.prod(counts)
-    return (tuple(counts[::-1]), np.ravel(ends, "F")) if is_filled and len(counts) > 1 else None
 
 
 def on_one_grid(samples: Sequence[Any]) -> bool:

@@ -39,6 +39,16 @@ def numbered(count: int) -> list[str]:
     return [str(k) for k in range(1, count + 1)]
 
 
+def turns_to_gather(angles: Floats) -> Floats:
+    """Whole turns to add to `angles`, in turns too, so that their widest gap is left outside."""
+    around = np.unique(angles % 1)
+    gaps = np.diff(around, prepend=around[-1] - 1)
+    if 1 - np.ptp(angles) > 0.99 * gaps.max():  # as they are, even if they go right round
+        return np.zeros(len(angles))
+    turns = (angles % 1 < around[gaps.argmax()]) - np.floor(angles)
+    return turns - turns[0]
+
+
 def upright(
     stored: Floats, affine: Floats, name: object
 ) -> tuple[Floats, tuple[float, ...], Floats | None]:

@@ -1,5 +1,6 @@
 """Pixel masses written in an input's own format, so that its reader gives them back."""
 
+import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,8 +12,10 @@ from numpy.typing import ArrayLike
 from pdemedian.samples.arrays import ARRAY_SUFFIXES, chosen_variable
 from pdemedian.samples.geotiff import is_geotiff, write_geotiff
 from pdemedian.samples.kinds import Image
+from pdemedian.samples.lattices import lattice_raster
 from pdemedian.samples.netcdf import NETCDF_SUFFIXES, write_netcdf
 from pdemedian.samples.nifti import is_scan, write_scan
+from pdemedian.samples.points import point_table
 from pdemedian.samples.reading import Reading
 from pdemedian.samples.stacks import TIFF_SUFFIXES, is_stack, write_stack
 from pdemedian.samples.tables import TABLE_SUFFIXES, names_coordinates, read_table
@@ -54,7 +57,8 @@ def write_like(
     suffix = suffix_like(like, **reading)
     if not path.name.endswith(suffix):
         raise InputError(f"{path}: data like {like} need a name that ends in {suffix}")
-    is_volume = is_scan(like) or suffix == ".nc" or is_geotiff(like) or is_stack(like)
+    is_lattice = suffix in TABLE_SUFFIXES and _has_coordinates(like, reading.get("columns"))
+    is_volume = is_lattice or is_scan(like) or suffix == ".nc" or is_geotiff(like) or is_stack(like)
     if masses.ndim == 3 and not (is_volume or suffix in ARRAY_SUFFIXES):
         raise InputError(f"{path}: the format of {like} holds no volume")
     try:
@@ -62,7 +66,9 @@ def write_like(
     except FileExistsError:
         raise InputError(f"{path}: exists already, and is kept") from None
     try:
-        if is_volume or suffix in (*ARRAY_SUFFIXES, *TABLE_SUFFIXES):
+        if is_lattice:
+            _write_on_lattice(masses, like, path, before, Reading(**reading))
+        elif is_volume or suffix in (*ARRAY_SUFFIXES, *TABLE_SUFFIXES):
             _write_data(masses, like, path, before, Reading(**reading))
         else:
             _write_picture(masses, path, reading)
@@ -71,14 +77,30 @@ def write_like(
         raise
 
 
-def write_lattice(masses: Floats, box: Floats, path: Path) -> None:
+def write_lattice(masses: Floats, box: Floats, path: Path, *, in_degrees: bool = False) -> None:
     """A table of points: the centre of each pixel of `box` that has mass, and that mass."""
     values, (lower, upper) = Image(masses.clip(0)).by_axis(), np.reshape(box, (2, -1))
     centres = lower + (np.argwhere(values) + 0.5) * (upper - lower) / values.shape
     delimiter = "," if path.suffix == ".csv" else "\t"
-    header = delimiter.join([*"xyz"[: values.ndim], "weight"])
+    header = delimiter.join([*(["lon", "lat"] if in_degrees else "xyz"[: values.ndim]), "weight"])
     rows, formats = np.column_stack([centres, values[values > 0]]), ["%.12g"] * values.ndim
     np.savetxt(path, rows, [*formats, _MARKED], delimiter, header=header, comments="")
+
+
+def _has_coordinates(like: Path, columns: Sequence[str | int] | None) -> bool:
+    return columns is not None or names_coordinates(point_table(like, None).header or [])
+
+
+def _write_on_lattice(
+    masses: Floats, like: Path, path: Path, before: Sequence[int] | None, how: Reading
+) -> None:
+    with warnings.catch_warnings(action="ignore"):  # reading it has warned already
+        values, place, _ = lattice_raster(point_table(like, how.columns), how)
+    lower, upper = np.reshape(place["box"], (2, -1))
+    pixel = (upper - lower) / values.shape[:0:-1]
+    lower = lower - pixel * (before or 0)
+    box = np.array([lower, lower + pixel * masses.shape[::-1]])
+    write_lattice(masses, box, path, in_degrees="unit" in place)
 
 
 def _write_data(
