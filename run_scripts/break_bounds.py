@@ -38,7 +38,12 @@ SECONDS = 20  # a break may make a loop endless
 def breaks(node):
     """Change `node` in place, one way at a time, and say how."""
     for name, value in ast.iter_fields(node):
-        if name in ("annotation", "returns", "decorator_list", "slice") or is_no_term(node):
+        is_shape = name == "args" and getattr(getattr(node, "func", None), "attr", "") == "reshape"
+        if (
+            is_shape
+            or name in ("annotation", "returns", "decorator_list", "slice")
+            or is_no_term(node)
+        ):
             continue
         for child in value if isinstance(value, list) else [value]:
             if isinstance(child, ast.AST):
@@ -51,9 +56,11 @@ def breaks(node):
 
 
 def is_no_term(node):
-    """Messages, the arguments that shape arrays, and what guards a division by zero."""
+    """Messages, labels, the arguments that shape arrays, and what guards a division by zero."""
     if isinstance(node, ast.keyword):
         return node.arg in ("axis", "initial", "optimize", "keepdims")
+    if isinstance(node, ast.Assign):
+        return ast.unparse(node.targets[0]) == "labels"
     is_guard = isinstance(node, ast.BoolOp) and isinstance(node.values[-1], ast.Constant)
     return is_guard or isinstance(node, ast.Raise | ast.JoinedStr)
 
@@ -64,7 +71,8 @@ def replacements(node):
     elif isinstance(node, ast.Constant) and type(node.value) in (int, float):
         yield "value", node.value + 1 if node.value % 1 == 0 else node.value * 1.3
     elif isinstance(node, ast.Attribute) and node.attr in NAMES:
-        yield "attr", NAMES[node.attr]
+        if not ast.unparse(node.value).endswith("ranks"):  # on one rank they are the same
+            yield "attr", NAMES[node.attr]
     elif isinstance(node, ast.Name) and node.id in NAMES:
         yield "id", NAMES[node.id]
 

@@ -19,7 +19,12 @@ import numpy as np
 
 from pdemedian.results.folder import commit, discard, partial_name, prepare_folder, remove_partials
 from pdemedian.results.locks import locked
-from pdemedian.results.ownership import CHECKPOINT_MAGIC, require_replaceable
+from pdemedian.results.ownership import (
+    CHECKPOINT_MAGIC,
+    is_own,
+    require_no_input,
+    require_replaceable,
+)
 from pdemedian.results.summary import check_format, plain
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
@@ -35,15 +40,16 @@ Arrays = Mapping[str, Mapping[str, Floats]]
 
 
 @contextmanager
-def claimed_checkpoint(comm: MPI.Intracomm, path: Path, *, may_exist: bool) -> Iterator[None]:
+def claimed_checkpoint(comm: MPI.Intracomm, path: Path, *, resume: bool) -> Iterator[None]:
     """Hold `path` for one run, and clear what a killed one left unfinished. Collective."""
     with ExitStack() as stack:
         with together(comm):
             if comm.rank == 0:
                 stack.enter_context(locked(path.parent, path.name))
+                if not resume and path.exists() and not is_own(path):
+                    require_no_input(path)
+                    path.unlink()  # the caller has named it as the output
                 require_replaceable(path, "checkpoint")
-                if path.exists() and not may_exist:
-                    raise InputError(f"{path} holds an earlier run: resume it, or remove the file")
                 remove_partials(path.parent, [path.name])
                 prepare_folder(path.parent)
         yield

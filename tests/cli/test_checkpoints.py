@@ -131,8 +131,6 @@ def test_another_problems_checkpoint_is_refused_and_kept(tmp_path, change, diffe
     problem = {"mesh": mesh_of("square", 0.2), "samples": bumps(), "weights": WEIGHTS}
     pm.solve(**problem, checkpoint=path)
     before = path.read_bytes()
-    with pytest.raises(pm.InputError, match="holds an earlier run"):
-        pm.solve(**problem, checkpoint=path)
     with pytest.raises(pm.InputError, match=rf"another problem \(it differs in its {difference}"):
         pm.solve(
             **problem | {key: make() for key, make in change.items()}, checkpoint=path, resume=True

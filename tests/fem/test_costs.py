@@ -75,7 +75,7 @@ def test_every_kind_of_cost_gives_snells_law(kind):
 @pytest.mark.parametrize("cost", [pm.Image([[2], [1]]), pm.Formula("1 + (y > 0.5)")])
 def test_an_interface_that_cuts_cells_widens_the_bracket_and_draws_the_refinement(cost):
     found = pm.distance(mesh_of("square", 0.13), *ENDS, cost=cost, accuracy=3e-2)
-    assert (found.converged, found.guaranteed, holds(found, SNELL)) == (True, False, True)
+    assert (found.converged, found.guaranteed, holds(found, SNELL)) == (True, True, True)
     assert pm.distance(mesh_of("square", 0.13), *ENDS, cost=cost).continuous_lower_bound <= SNELL
 
 
@@ -89,7 +89,7 @@ def test_the_hyperbolic_plane():
     mesh = pm.make_mesh("rectangle", 0.15, box=(0, 0.5, 2, 2))
     ends = pm.Points([[0.25, 1]]), pm.Points([[1.75, 1]])
     found = pm.distance(mesh, *ends, cost=pm.Formula("1 / y"), accuracy=4e-2)
-    assert (found.converged, found.guaranteed, holds(found, math.log(4))) == (True, False, True)
+    assert (found.converged, found.guaranteed, holds(found, math.log(4))) == (True, True, True)
     assert found == pytest.approx(math.log(4), rel=1e-2)
 
 

@@ -1,9 +1,11 @@
 """Longitudes and latitudes, against POT's exact solver with great-circle costs."""
 
+import shutil
+
 import numpy as np
 import ot
 import pytest
-from running import summary_of
+from running import ROOT, summary_of
 
 import pdemedian as pm
 from pdemedian.cli.main import main
@@ -72,3 +74,12 @@ def test_a_region_is_centred_on_its_ends_if_its_mean_would_not_hold_it():
     lopsided = directions([(0, 0)] * 50 + [(80, 0)])
     assert Patch.around(lopsided, 0.05).frame[2] == pytest.approx(directions([(40, 0)])[0])
     assert Patch.around(directions([(0, 0), (180, 0)]), 0.05) is None
+
+
+def test_a_checkpoint_on_the_whole_globe_resumes_there_and_says_how_coarse_that_is(tmp_path):
+    stored = ROOT / "tests/stored/format2/town"
+    shutil.copy(stored / "checkpoint.bin", path := tmp_path / "state")
+    result = pm.solve(pm.read_problem(stored / "problem.toml"), checkpoint=path, resume=True)
+    assert (result.converged, result.iterations, result.summary["nodes"]) == (True, 0, 59)
+    assert result.dispersion == pytest.approx(0.12126910202178127)
+    assert "may be far too low" in result.summary["notes"][-1]

@@ -1,5 +1,6 @@
 """Bounds that hold for any iterate of any method: on the dispersion, and on the energy."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -96,11 +97,11 @@ def _repaired(
 ) -> tuple[Floats, float]:
     """Add the gradients that make the constraint hold to rounding. Also return what is left."""
     element, previous = problem.element, math.inf
-    for repairs_left in range(_REPAIRS, -1, -1):
+    for repairs in itertools.count():
         defect = problem.defect(density, flows)
         size = element.unknowns.sum(np.abs(defect)).max()
         noise = size <= _LARGEST_DEFECT and (previous < math.inf or size <= 10 * _ROUNDING)
-        if noise or not repairs_left or not size < previous:
+        if noise or repairs == _REPAIRS or not size < previous:
             break
         previous = size
         problem.balanced(defect)
@@ -117,7 +118,7 @@ def dual_bounds(problem: Problem, stage: Stage, potentials: Floats) -> tuple[Flo
     slopes, mean = element.gradient.lengths(potentials), problem.mean(potentials)
     steepest, highest = element.ranks.max([slopes.max(initial=0.0), mean.max(initial=-np.inf)])
     work = element.ranks.sum(np.vdot(problem.loads[:owned] * problem.weights, potentials[:owned]))
-    if not math.isfinite(steepest + highest + work):
+    if not np.isfinite([steepest, highest, work]).all():
         return potentials, -math.inf, 0.0
     lower_bound = max(0.0, (work - highest) / steepest) if steepest > 0 else 0.0
 
@@ -131,9 +132,7 @@ def dual_bounds(problem: Problem, stage: Stage, potentials: Floats) -> tuple[Flo
         return potentials - level, work - penalty, lower_bound
 
     # J(θu) is a function of the one number x = θ max|∇u|, and cheap to minimise.
-    power = 0.0
-    if math.isfinite(stage.p):
-        power = element.gradient.integrate((slopes / steepest) ** stage.p).sum()
+    power = stage.p < math.inf and element.gradient.integrate((slopes / steepest) ** stage.p).sum()
     x, value = stage.law.best_multiple(power, penalty / steepest**2, work / steepest)
     return (potentials - level) * (x / steepest), float(value), float(lower_bound)
 

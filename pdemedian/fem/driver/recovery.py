@@ -142,6 +142,16 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
         ends[weights > 0] = level.bracket.distances
         summary["continuous_distances"] = inputs.geometry.unit * ends
         summary["distances"][weights > 0] = inputs.geometry.unit * within
+    elif any(sample.is_atomic for sample in inputs.loads.moments):
+        geometry = inputs.geometry
+        cell = geometry.cheapest * (geometry.measure / geometry.cells.total) ** (
+            1 / geometry.dimension
+        )
+        if 0 < best.upper_bound < cell:
+            summary["notes"].append(
+                "the points are closer than a cell is wide, so the dispersion may be far too low: "
+                "give an accuracy"
+            )
     iterate = Iterate(potentials, found.density, flows)
     return Solution(inputs, element, iterate, summary, level.bracket.indicators)
 

@@ -70,8 +70,8 @@ class Run:
         with guarded(ranks.comm) as stack:
             self._checkpoints = place = None
             if settings.checkpoint is not None:
-                path, may_exist = Path(settings.checkpoint), settings.resume or settings.overwrite
-                stack.enter_context(claimed_checkpoint(ranks.comm, path, may_exist=may_exist))
+                path = Path(settings.checkpoint)
+                stack.enter_context(claimed_checkpoint(ranks.comm, path, resume=settings.resume))
                 self._checkpoints = Checkpoints(path, self.inputs, settings)
                 place = self._checkpoints.load() if settings.resume else None
             self._earlier = total_work(_records(place) if place else [])

@@ -86,8 +86,7 @@ class Element(ABC):
         if self.metric.spread is None:
             return 1.0
         # They must respect the least cost in each cell, and not only its mean.
-        cones = self.cones.size // max(len(self.metric.spread), 1)
-        sizes, least = self.gradient.lengths(potentials), self.metric.spread[:, :1].repeat(cones, 0)
+        sizes, least = self.gradient.lengths(potentials), self.metric.spread[:, :1]
         steepest, needed = self.ranks.max([x.max(initial=0.0) for x in (sizes, sizes / least)])
         return steepest / (needed or 1.0)
 

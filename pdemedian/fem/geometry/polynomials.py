@@ -33,7 +33,7 @@ class Piecewise:
 
 def mean_weights(degree: int, corners: int) -> Floats:
     """The mean over a cell of 1, λ_a or λ_a λ_b."""
-    return ((1 + np.eye(corners)) / (corners * (corners + 1))).sum(axis=(0, 1)[degree:])
+    return ((1 + np.eye(corners)) / (corners * (corners + 1))).sum(axis=[(0, 1), (1,), ()][degree])
 
 
 def add_rows(totals: Floats, rows: Ints, shares: Floats) -> None:

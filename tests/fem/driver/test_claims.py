@@ -1,6 +1,7 @@
 """`converged` and `guaranteed` say no more than is true."""
 
 import math
+import shutil
 
 from mpi4py import MPI
 
@@ -10,7 +11,7 @@ import pytest
 import ufl
 from matplotlib.figure import Figure
 from random_claims import checked_claims
-from running import summary_of
+from running import ROOT, summary_of
 from small_problems import mesh_of, solve_case
 
 import pdemedian as pm
@@ -234,3 +235,17 @@ def test_the_report_says_why_the_word_is_withheld(tmp_path, capsys):
         f"not guaranteed: {why}\n" in report for why in summary_of(tmp_path)["why_not_guaranteed"]
     ] == [True] * 2
     assert "), as an estimate\n" in report
+
+
+def test_a_checkpoint_of_expressions_from_format_2_resumes(tmp_path):
+    mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_WORLD, 6)
+    x, path = ufl.SpatialCoordinate(mesh)[0], tmp_path / "state"
+    shutil.copy(ROOT / "tests/stored/format2/expression.bin", path)
+    result = pm.solve(mesh, [ufl.exp(3 * x), ufl.exp(-3 * x)], checkpoint=path, resume=True)
+    assert (result.iterations, result.dispersion) == (0, pytest.approx(0.21906234783127315))
+
+
+def test_a_script_that_names_its_checkpoint_runs_twice(tmp_path):
+    (path := tmp_path / "state").write_text("named as the output")
+    steps = [pm.solve(structured(), SIDES, checkpoint=path).iterations for _ in range(2)]
+    assert steps[0] == steps[1] > 0

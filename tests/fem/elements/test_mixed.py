@@ -35,7 +35,8 @@ def test_on_the_disks_flows_are_first_order_and_values_second():
     results = [solve_case("disks", 1 / n, certify=True, tol=1e-5) for n in (16, 32, 64)]
     saved = [result.gather() for result in results]
     flows = [flow_error(one, "disks") for one in saved]
-    errors = [abs(15 * result.dispersion - 1) for result in results]
+    errors = [abs(15 * result.summary["stages"][-1]["dispersion"] - 1) for result in results]
+    assert orders([abs(15 * result.dispersion - 1) for result in results]).min() > 1.9
     widths = [result.continuous_gap for result in results]
     for result in results:
         assert result.converged

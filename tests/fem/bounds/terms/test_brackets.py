@@ -27,7 +27,8 @@ def solved(element, samples):
     u = np.linalg.pinv(laplace, 1e-10) @ problem.defect(
         density, 0 * element.gradient(problem.loads)
     )
-    iterate = Iterate(u, density, element.gradient(u))
+    dip = 0.01 * np.sin(np.arange(len(u)))[:, None]  # so that Σλu is not constant
+    iterate = Iterate(u + dip, density, element.gradient(u))
     return element, replace(certify_below(problem, LIMIT, iterate), upper_bound=1.0, defect=1e-11)
 
 
@@ -74,7 +75,7 @@ def test_the_bracket_its_distances_and_its_indicators(d):
     assert found.lasting == pytest.approx(2e-11 * above[0].reach, rel=0.02)
 
 
-@pytest.mark.parametrize("factor", [0.01, 1e3])
+@pytest.mark.parametrize("factor", [0, 0.01, 1e3])
 def test_cells_whose_cheap_part_the_lower_bound_uses_get_up_to_half_of_the_indicators(factor):
     geometry, densities, samples, nodal, (above, (quadratic, lowest), _) = case(2, True)
     flows = factor * lowest.iterate.flows
@@ -84,7 +85,7 @@ def test_cells_whose_cheap_part_the_lower_bound_uses_get_up_to_half_of_the_indic
     used = (np.linalg.norm(flows, axis=2) @ WEIGHTS).reshape(-1, 3).mean(axis=1)
     missed = geometry.volumes * used * (1 / geometry.metric.spread[:, 0] - 1)
     share = min(0.5, missed.sum() / gaps.sum())
-    expected = (1 - share) * gaps + share * gaps.sum() / missed.sum() * missed
+    expected = (1 - share) * gaps + share * gaps.sum() / (missed.sum() or 1) * missed
     assert bracket(samples, nodal, WEIGHTS, above, below).indicators == pytest.approx(expected)
 
 

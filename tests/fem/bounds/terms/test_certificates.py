@@ -40,6 +40,7 @@ def random_case():
     loads = [element.load(moments_of(geometry, f).values) for f in densities_on(geometry) * peaks]
     problem = Problem(element, np.transpose(loads) / np.sum(loads, axis=1), WEIGHTS)
     u = 0.4 + Dense(problem).solve(problem.loads - (problem.loads @ WEIGHTS)[:, None], 0)
+    u += 0.03 * np.sin(np.arange(len(u)))[:, None]  # so that Σλu is not constant
     flows = 0.1 * random.normal(size=(geometry.cells.size, 3, 2))
     return problem, Iterate(u, random.uniform(-0.2, 1, len(u)), flows)
 
@@ -149,6 +150,14 @@ def test_flows_that_leave_mass_over_prove_nothing(first, share, solves, is_feasi
         first * abs(1 - share) ** solves if solves else first, rel=0.01, abs=1e-14
     )
     assert solver.calls[:1] == pytest.approx([max(1e-13 / first, 1e-13)][:solves], rel=0.01, abs=0)
+
+
+def test_energies_may_cross_by_the_defect_times_the_largest_potential(monkeypatch):
+    problem, iterate = random_case()
+    seen = []
+    monkeypatch.setattr(bounds, "uncrossed", lambda lower, _, size: seen.append(size) or lower)
+    u = bounds.certify(problem, Dense(problem), LIMIT, iterate).iterate.potentials
+    assert seen == [np.abs(u).max(), problem.element.reach]
 
 
 def test_a_solver_that_breaks_down_proves_nothing():
