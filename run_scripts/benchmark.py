@@ -1,6 +1,7 @@
 """Speed and memory, as ratios measured in one run. See docs/performance.md for the method.
 
 python run_scripts/benchmark.py [PART ...] [--data FOLDER] [--scale 0.2] [--earlier PYTHON]
+    [--other PYTHON]
 """
 
 import argparse
@@ -9,6 +10,7 @@ import json
 import math
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 from functools import cache
@@ -19,6 +21,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_N
 _IMAGES = ("blobs", "shapes")
 _INPUTS = (*_IMAGES, "case disks")
 _DISKS = 1 / 15
+_ROUNDS = 3  # the fewest whose median ignores a disturbed run
 
 
 @cache
@@ -35,11 +38,8 @@ class Benchmark:
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._data, self._scale = arguments.data and str(arguments.data), arguments.scale
-        self._earlier, self._forms, self._inputs = (
-            arguments.earlier,
-            arguments.forms,
-            arguments.inputs,
-        )
+        self._earlier, self._other = arguments.earlier, arguments.other
+        self._forms, self._inputs = arguments.forms, arguments.inputs
 
     def accuracy(self) -> None:
         for samples in self._inputs:
@@ -127,6 +127,28 @@ class Benchmark:
                 for by in ("pdemedian", "earlier")
             )
             _compare(f"{samples}: this release against the earlier one", now, before)
+
+    def stacks(self) -> None:
+        """This environment against `--other`, in turns, so that both meet the same load."""
+        if not self._other:
+            return
+        ratios = []
+        for samples, across, options in (
+            ("shapes", 16, {"accuracy": min(1e-3 / self._scale**2, 0.5)}),
+            ("blobs", 128, {"tol": 1e-6}),
+            ("shapes", 256, {"tol": 1e-2, "method": "splitting"}),
+            ("balls", 30, {"tol": 1e-2}),
+        ):
+            runs: dict[str, list[dict[str, Any]]] = {"pdemedian": [], "other": []}
+            for turn in range(_ROUNDS):
+                for by in sorted(runs, reverse=turn % 2 == 1):
+                    runs[by].append(self._measure(by, samples, across, options=options, turn=turn))
+            here, there = (
+                sorted(own, key=lambda run: run["seconds"])[_ROUNDS // 2] for own in runs.values()
+            )
+            _compare(f"{samples}, {options}: this environment against the other", here, there)
+            ratios.append(here["seconds"] / there["seconds"])
+        print(f"=> geometric mean of the times: {statistics.geometric_mean(ratios):.2f}×")
 
     def clarabel(self) -> None:
         for samples, element in itertools.product(self._inputs, ("lagrange", "mixed")):
@@ -239,7 +261,8 @@ class Benchmark:
             "data": self._data,
             **job,
         }
-        python = self._earlier if by == "earlier" or "earlier" in job else sys.executable
+        pythons = {"earlier": self._earlier, "other": self._other}
+        python = pythons.get("earlier" if "earlier" in job else by, sys.executable)
         figures = _run(json.dumps(whole, sort_keys=True), ranks, python)
         shown = (
             f"{key} {value:.7g}" if isinstance(value, float) else f"{key} {value}"
@@ -268,11 +291,14 @@ def main() -> None:
     parser.add_argument(
         "--earlier", metavar="PYTHON", help="of an earlier release, to compare with"
     )
+    parser.add_argument("--other", metavar="PYTHON", help="of another environment, for `stacks`")
     parser.add_argument("--inputs", nargs="+", default=_INPUTS, help="default: %(default)s")
     parser.add_argument("--forms", nargs="+", default=("flows", "potentials"), help="of Clarabel")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown parts: {', '.join(unknown)}")
+    if "stacks" in arguments.parts and not arguments.other:
+        parser.error("stacks needs --other")
     benchmark = Benchmark(arguments)
     for part in arguments.parts or parts:
         print(f"# {part}", flush=True)
