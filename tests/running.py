@@ -70,6 +70,22 @@ def pdemedian(*words, **options):
     return python("-m", "pdemedian", *words, **options)
 
 
+def shell(*words, **options):
+    return finish(start_shell(*words, **options))
+
+
+def start_shell(folder, *words, mocks=None, **env):
+    """Start a script with stand-ins for some commands."""
+    (folder / "bin").mkdir(exist_ok=True)
+    for name, body in (mocks or {}).items():
+        (folder / "bin" / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
+        (folder / "bin" / name).chmod(0o755)
+    path = os.pathsep.join(
+        [str(folder / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]]
+    )
+    return start(["bash", *words], env={"PATH": path, **env}, cwd=folder)
+
+
 def succeeded(run):
     assert run.returncode == 0, run.stdout + run.stderr
     return run

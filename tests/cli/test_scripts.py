@@ -1,34 +1,29 @@
 """The shipped example, studies, benchmark and job scripts run."""
 
+import argparse
 import json
 import os
 import signal
 import sys
-from pathlib import Path
 
+import benchmark
 import pytest
-from running import ROOT, TIMEOUT, finish, launcher, python, start, succeeded, summary_of
+from running import (
+    ROOT,
+    TIMEOUT,
+    finish,
+    launcher,
+    python,
+    shell,
+    start_shell,
+    succeeded,
+    summary_of,
+)
 from small_problems import write_bumps
 
 from pdemedian.cli.main import main
 
 SCRIPTS = ROOT / "run_scripts"
-
-
-def shell(*words, **options):
-    return finish(start_shell(*words, **options))
-
-
-def start_shell(folder, *words, mocks=None, **env):
-    """Start a script with stand-ins for some commands."""
-    (folder / "bin").mkdir(exist_ok=True)
-    for name, body in (mocks or {}).items():
-        (folder / "bin" / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
-        (folder / "bin" / name).chmod(0o755)
-    path = os.pathsep.join(
-        [str(folder / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]]
-    )
-    return start(["bash", *words], env={"PATH": path, **env}, cwd=folder)
 
 
 def test_the_example(tmp_path):
@@ -48,6 +43,21 @@ def test_the_benchmark_at_a_tiny_scale():
     printed = succeeded(python(SCRIPTS / "benchmark.py", "samples", "--scale", "0.05")).stdout
     assert "=> 80 samples against 8: time" in printed
     assert "NOT CONVERGED" not in printed
+
+
+def test_the_benchmark_takes_two_environments_in_turns(monkeypatch, capsys):
+    order = []
+
+    def run(job, ranks, python):
+        order.append(python)
+        seconds = 2.0 if python == "other" else (3.0, 50.0, 2.9)[json.loads(job)["turn"]]
+        return {"seconds": seconds, "gigabytes": 1.0, "dispersion": 1.0, "converged": True}
+
+    monkeypatch.setattr(benchmark, "_run", run)
+    unused = dict.fromkeys(("data", "earlier", "forms", "inputs"))
+    benchmark.Benchmark(argparse.Namespace(other="other", scale=1.0, **unused)).stacks()
+    assert order[:4] == ["other", sys.executable, sys.executable, "other"]
+    assert capsys.readouterr().out.endswith("mean of the times: 1.50×\n")
 
 
 @pytest.mark.parametrize(
