@@ -6,7 +6,8 @@ build_environment() {
         -e 's/^ *- \([^ ]*\).*/\1/p' environment.yml)
     [ "${specs[*]}" != "$(cat "$env/installed-conda" 2>/dev/null)" ] || return 0
 
-    [ -n "$existing" ] || make_room
+    [ -n "$existing" ] || { make_room && avoid_spaces; }
+    env=$(realpath -m "$env")
     echo "setup: installing conda-forge's DOLFINx, with $stack, into $env"
     # Marked as conda's from the start, so that an interrupted set-up can go on.
     mkdir -p "$env/conda-meta" && touch "$env/conda-meta/history"
@@ -23,6 +24,17 @@ builder = venv.EnvBuilder()
 builder.setup_scripts(builder.ensure_directories(sys.prefix))'
     rm -f "$env"/installed-* # a new Python has none of pip's packages
     echo "${specs[*]}" >"$env/installed-conda"
+}
+
+# conda's compiler fails in a folder whose path has a space, so $env becomes a link to one without.
+avoid_spaces() {
+    [[ $(realpath -m "$env") == *[[:space:]]* ]] || return 0
+    local home=${XDG_DATA_HOME:-$HOME/.local/share}/pdemedian
+    [[ $home != *[[:space:]]* ]] ||
+        fail "conda's compiler needs a path with no space: name one in PDEMEDIAN_ENV"
+    mkdir -p "$home" "$env" && rmdir "$env"
+    ln -s "$(mktemp -d "$home/env-XXXX")" "$env"
+    echo "setup: $env has a space in its path, and is a link to $(readlink "$env")"
 }
 
 install_with_rattler() {

@@ -59,3 +59,11 @@ def test_what_is_in_the_way_is_kept(setup, tmp_path, name, status):
     (tmp_path / "env" / name).write_text("mine")
     assert setup()[0].returncode == status
     assert [path.read_text() for path in tmp_path.glob(f"env*/{name}")] == ["mine"]
+
+
+def test_a_path_with_a_space_becomes_a_link(setup, tmp_path):
+    link = tmp_path / "my work" / "env"
+    done, (conda, _) = setup(PDEMEDIAN_ENV=str(link), XDG_DATA_HOME=str(tmp_path))
+    succeeded(done)
+    assert link.resolve().parent == tmp_path / "pdemedian"
+    assert f"--prefix {link.resolve()} " in conda
