@@ -1,4 +1,5 @@
 import importlib
+from contextlib import suppress
 
 import pytest
 
@@ -6,9 +7,12 @@ import pytest
 import vtkmodules.vtkIOXdmf2  # noqa: F401
 
 from pdemedian.domains import vtk_files
-from pdemedian.domains.hdf5 import import_h5py
+from pdemedian.support.extras import import_apart
 
-import_h5py()  # some test modules import DOLFINx before they import pdemedian
+# Some test modules import DOLFINx before they import pdemedian.
+import_apart("h5py")
+with suppress(ImportError):
+    import_apart("netCDF4")
 
 
 @pytest.fixture

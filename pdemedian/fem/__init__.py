@@ -1,13 +1,17 @@
 """The problem on a mesh and the methods that solve it. Needs DOLFINx."""
 
 import importlib
+from contextlib import suppress
 
-from pdemedian.domains.hdf5 import import_h5py
 from pdemedian.support.compiler import use_conda_compiler
+from pdemedian.support.extras import import_apart
 from pdemedian.support.launch import choose_network, require_one_world
 
 choose_network()
 importlib.import_module("mpi4py.MPI")  # PETSc and DOLFINx must bind to the library that it loads
 require_one_world()
 use_conda_compiler()
-import_h5py()  # or a script's own `import h5py` would bind to PETSc's HDF5, and fail
+# A script's own import of these, later on, would bind to PETSc's HDF5, and fail.
+import_apart("h5py")
+with suppress(ImportError):
+    import_apart("netCDF4")

@@ -27,6 +27,20 @@ import dolfinx, ufl
 print(round(dolfinx.fem.assemble_scalar(dolfinx.fem.form(3 * ufl.dx(mesh))), 9))
 """
 
+OWN_FILES = """
+import pdemedian as pm
+pm.make_mesh("square", 0.5)
+import h5py, netCDF4
+with netCDF4.Dataset("a.nc", "w") as file:
+    file.createVariable("v", "f8")[...] = 7
+with netCDF4.Dataset("a.nc") as one, h5py.File("a.nc") as other:
+    print(one["v"][...], other["v"][()])
+"""
+
+
+def test_a_scripts_own_hdf5_libraries_work_after_petscs(tmp_path):
+    assert succeeded(python("-c", OWN_FILES, cwd=tmp_path)).stdout == "7.0 7.0\n"
+
 
 def test_a_public_name_may_be_the_first_import():
     names = ["median", "solve"]
