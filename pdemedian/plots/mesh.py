@@ -18,6 +18,7 @@ from pdemedian.results.part import Part
 from pdemedian.results.saved import SavedResult
 
 _WIDTH = 13  # in inches
+_FROM_BEHIND = ("from −x", "from +y", "from −z")  # seen from there, the first axis runs leftwards
 _MAPS = {"cost": "cost", "indicators": "each cell's part of the gap"}
 
 Panel = Callable[[Axes], None]
@@ -78,6 +79,8 @@ def _height(scene: Scene) -> float:
 def _titled(panel: Panel, title: str, scene: Scene) -> Panel:
     def draw_titled(axes: Axes) -> None:
         panel(axes)
+        if scene.title in _FROM_BEHIND:  # or a left hemisphere would look like a right one
+            axes.invert_xaxis()
         axes.set_title(f"{title}, {scene.title}" if scene.title else title)
 
     return draw_titled

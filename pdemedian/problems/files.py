@@ -23,7 +23,7 @@ from pdemedian.problems.names import sample_names, stack_label
 from pdemedian.problems.samples import SAMPLES, Measure
 from pdemedian.problems.spanning import problem_from_samples, spanned_by
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.problems.toml_tables import NUMBER, NUMBERS, TEXT, Kind, check_keys, is_number
+from pdemedian.problems.toml_tables import NUMBER, NUMBERS, TEXT, WORD, Kind, check_keys, is_number
 from pdemedian.samples.files import read_sample, read_samples
 from pdemedian.samples.reading import Reading
 from pdemedian.samples.weights import normalised_weights
@@ -43,7 +43,7 @@ def _is_table_of(value: Any, *types: type) -> bool:
 _SCHEDULE = Kind("a number, inf, or a list of them", _is_schedule)
 _WHOLE = Kind("a whole number", lambda value: type(value) is int)
 _TOP = {
-    "case": TEXT,
+    "case": WORD,
     "mesh": Kind("a table that starts with [mesh]", lambda value: type(value) is dict),
     "samples": Kind(
         "tables that each start with [[samples]]",
@@ -54,7 +54,7 @@ _TOP = {
 }
 _MESH = {
     "file": toml.FILE,
-    "shape": TEXT,
+    "shape": WORD,
     "size": NUMBER,
     "refine": _WHOLE,
     "box": NUMBERS,
@@ -80,10 +80,10 @@ _SOLVER = {
     "p": _SCHEDULE,
     "eps": _SCHEDULE,
     "tol": NUMBER,
-    "method": TEXT,
-    "linear_solver": TEXT,
+    "method": WORD,
+    "linear_solver": WORD,
     "max_iterations": _WHOLE,
-    "element": TEXT,
+    "element": WORD,
     "certify": Kind("true or false", lambda value: type(value) is bool),
     "accuracy": NUMBER,
     "max_nodes": _WHOLE,

@@ -86,7 +86,9 @@ def _group(name: str | int, _: str, mesh: MeshData, *__: int) -> MeshValues | Po
 _FORMULA = toml.TEXT._replace(test=lambda value: toml.TEXT.test(value) and bool(Formula(value)))
 _CLIP = {"clip_negative": toml.BOOLEAN}
 _FILE = {"variable": toml.NAME_OR_INTEGER, "stack": toml.BOOLEAN, **_CLIP}
-_TABLE = {"first_row": toml.Kind('"names" or "data"', lambda value: value in FIRST_ROWS)}
+_TABLE = {
+    "first_row": toml.Kind('"names" or "data"', lambda value: value in FIRST_ROWS, is_word=True)
+}
 _COLUMNS = toml.Kind(
     "a list of names or numbers",
     lambda v: type(v) is list and all(map(toml.NAME_OR_INTEGER.test, v)),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pdemedian.support.errors import InputError
 from pdemedian.support.limits import MAX_PROBLEM_BYTES
-from pdemedian.support.text import checked_file, choices, read_text, shown
+from pdemedian.support.text import checked_file, choices, folded, known_as, read_text, shown
 
 _DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}")
 _HINTS = (
@@ -31,6 +31,7 @@ class Kind(NamedTuple):
     description: str
     test: Callable[[Any], bool]
     names_file: bool = False  # text is then a path, relative to the problem file
+    is_word: bool = False  # text is then one of our words, in any case
 
 
 def is_number(value: Any) -> bool:
@@ -49,6 +50,7 @@ def is_rows(value: Any) -> bool:
 
 TEXT = Kind("text in quotation marks", lambda value: isinstance(value, str) and bool(value.strip()))
 FILE = TEXT._replace(names_file=True)
+WORD = TEXT._replace(is_word=True)
 NUMBER = Kind("a number", is_number)
 NUMBERS = Kind("a list of numbers", is_numbers)
 BOOLEAN = Kind("true or false", lambda value: type(value) is bool)
@@ -61,7 +63,7 @@ FILE_OR_POINTS = Kind(
 def load_toml(path: Path, file_keys: Iterable[str]) -> dict[str, Any]:
     if checked_file(path).stat().st_size > MAX_PROBLEM_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_PROBLEM_BYTES:,} bytes")
-    quoted_path = rf'(\b(?:{"|".join(file_keys)})[ \t]*=[ \t]*)"([^"\n]*+)"'
+    quoted_path = rf'(\b(?i:{"|".join(file_keys)})[ \t]*=[ \t]*)"([^"\n]*+)"'
     text = re.sub(quoted_path, _with_literal_backslashes, read_text(path))
     try:
         return tomllib.loads(text)
@@ -85,7 +87,17 @@ def _hint(text: str, error: str) -> str:
 
 
 def check_keys(table: dict[str, Any], kinds: dict[str, Kind], homes: dict[str, str]) -> None:
-    """Refuse unknown keys and wrong types. `homes` says where keys of other tables belong."""
+    """Mend the case of keys and of words, and refuse unknown keys and wrong types.
+
+    `homes` says where keys of other tables belong.
+    """
+    for written in list(table):
+        if (key := known_as(written, kinds)) != written:
+            if key in table:
+                raise InputError(f"{key} is given twice, once as {shown(written)}")
+            table[key] = table.pop(written)
+        if key in kinds and kinds[key].is_word and isinstance(table[key], str):
+            table[key] = folded(table[key])
     for key, value in table.items():
         if key not in kinds:
             advice = f"it belongs {homes[key]}" if key in homes else choices(key, kinds)

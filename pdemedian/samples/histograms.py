@@ -1,6 +1,5 @@
 """Samples on the line from a table: histograms, or raw observations."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,13 +12,11 @@ from pdemedian.samples.first_row import first_row_as_header, has_index, settled
 from pdemedian.samples.kinds import Points, checked_masses
 from pdemedian.samples.line_columns import column_index, column_title, data_columns
 from pdemedian.samples.line_orientation import is_monotone, question_rows
-from pdemedian.samples.tables import Table
+from pdemedian.samples.tables import TOTAL, Table
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.text import shown
-
-TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|all):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)

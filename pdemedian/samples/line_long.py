@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 
-from pdemedian.samples.histograms import TOTAL, Histogram, LineSamples, TableLayout, with_header
+from pdemedian.samples.histograms import Histogram, LineSamples, TableLayout, with_header
 from pdemedian.samples.kinds import Points
 from pdemedian.samples.line_columns import column_index, column_title
-from pdemedian.samples.tables import Table
+from pdemedian.samples.tables import TOTAL, Table
 from pdemedian.support.arrays import Ints
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.text import folded, shown
@@ -91,7 +91,7 @@ def _groups(table: Table, column: int | None) -> list[tuple[str, Ints]]:
     )
     seen: dict[str, str] = {}
     for name in names:
-        if (other := seen.setdefault(folded(name), name)) != name:
+        if (other := seen.setdefault(folded(name).rstrip("."), name)) != name:
             message = f"{table.name}: {shown(other)} and {shown(name)} count as two samples"
             warnings.warn(
                 f"{message}: if they are one, spell them alike", InputWarning, stacklevel=3

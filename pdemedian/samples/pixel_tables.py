@@ -12,7 +12,7 @@ from pdemedian.samples.line_orientation import is_monotone
 from pdemedian.samples.numerals import NUMERAL
 from pdemedian.samples.rasters import Raster
 from pdemedian.samples.table_layout import NOT_A_NUMBER
-from pdemedian.samples.tables import Table
+from pdemedian.samples.tables import TOTAL, Table
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.text import shown
@@ -34,7 +34,10 @@ def table_raster(table: Table, first_row: str | None, no_data: float | None) -> 
     if table.header and _is_title(table.header):
         _warn(f"{table.name}: {shown(' '.join(table.header).strip())} was skipped as a title")
         table = replace(table, header=None)
-    is_pivot = table.header is None and first_row != "data" and _labels_columns(table)
+    if table.cells.shape[1] > 1 and TOTAL.fullmatch((table.header or table.cells[0])[-1]):
+        _warn(f"{table.name}: the last column was skipped as totals")
+        table = replace(table, cells=table.cells[:, :-1], header=table.header and table.header[:-1])
+    is_pivot = table.header is None and _labels_columns(table, first_row)
     table = first_row_as_header(table) if is_pivot else settled(table, first_row)
     is_labelled = is_pivot or has_index(table) or _labels_rows(table)
     cells = table.cells
@@ -72,19 +75,27 @@ def _is_even(values: Floats) -> bool:
 
 
 def _is_word(cell: str) -> bool:
-    return bool(re.match(r"[^\W\d]", cell)) and cell not in NOT_A_NUMBER
+    return bool(re.match(r"[^\w#]*[^\W\d]", cell)) and cell not in NOT_A_NUMBER
 
 
 def _is_ordered(cells: list[str]) -> bool:
     return (numbers := _numbers(cells)) is not None and is_monotone(numbers)
 
 
-def _labels_columns(table: Table) -> bool:
+def _labels_columns(table: Table, first_row: str | None) -> bool:
     """Whether the first row is a pivot table's: a word or nothing, and then positions."""
     corner, *across = table.cells[0]
     down = table.text(0)[1:]
-    is_labelled = _is_ordered(down) or all(map(_is_word, down))
-    return (not corner or _is_word(corner)) and _is_ordered(across) and is_labelled
+    if first_row is not None or (corner and not _is_word(corner)):
+        return first_row == "names" and _is_word(corner)
+    if _is_ordered(across) and (_is_ordered(down) or all(map(_is_word, down))):
+        return True
+    if corner:
+        raise InputError(
+            f"{table.place(0, 0)}: {shown(corner)} is not a number. If the first row and column "
+            'are labels, pass --first-row names (first_row = "names" in a problem file or Python)'
+        )
+    return False
 
 
 def _labels_rows(table: Table) -> bool:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdemedian.samples.line_columns import column_index, column_title
-from pdemedian.samples.tables import Table, column_role, is_geographic
+from pdemedian.samples.table_layout import NOT_A_NUMBER
+from pdemedian.samples.tables import TOTAL, Table, column_role, is_geographic
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.text import folded, nearest, shown
 
@@ -39,7 +40,7 @@ def chosen_columns(
     table: Table, columns: Sequence[str | int], dimension: int | None, *, stack: bool
 ) -> Columns:
     """From X Y [Z] [WEIGHT], each of which may say its role, as in z=depth."""
-    said = _said(columns)
+    said = sorted(_said(columns), key=lambda pair: pair[0] == "weight")
     found = [column_index(table, name) for _, name in said]
     if len(set(found)) < len(found):
         raise InputError(f"{table.name}: {_COLUMNS} names a column twice")
@@ -52,7 +53,11 @@ def chosen_columns(
     elif set(firsts) == set(_ANGLES) and not set(roles[:2]).issubset(AXES):
         raise InputError(f"{table.name}: longitudes and latitudes need a sphere, or no mesh")
     else:
-        has_z = "z" in roles or hints[2:3] == ["z"] or (len(found) > 3 and not stack)
+        has_z = (
+            "z" in roles
+            or hints[2:3] == ["z"]
+            or (len(found) > 3 and not (stack or roles[2] == "weight"))
+        )
         order = list(AXES[: dimension or 2 + has_z])
         is_open = len(found) == 3 and not (dimension or has_z or stack or roles[2])
         if is_open and column_role(titles[2]) != "weight":
@@ -70,7 +75,7 @@ def chosen_columns(
             f"{table.name}: {_COLUMNS} must name {', '.join(order)} and at most one weight, or "
             f"with --stack a weight for each sample, not {shown(columns)}"
         )
-    return axes, weights or (_other_numbers(table, found) if stack else [])
+    return axes, weights or (_stacked(table, found) if stack else [])
 
 
 def named_columns(table: Table, dimension: int | None, *, stack: bool) -> Columns:
@@ -102,7 +107,7 @@ def named_columns(table: Table, dimension: int | None, *, stack: bool) -> Column
             )
     weight = columns.pop("weight", None)
     if stack:
-        return columns, _other_numbers(table, list(columns.values()))
+        return columns, _stacked(table, list(columns.values()))
     if weight is None:
         for column in _other_numbers(table, list(columns.values())):
             _question_unused(table.name, header[column])
@@ -123,6 +128,20 @@ def _other_numbers(table: Table, taken: list[int]) -> list[int]:
         for k in np.flatnonzero(table.numeric_columns()).tolist()
         if k not in taken and not (table.header and folded(table.header[k]) in ("", *_ROW_NAMES))
     ]
+
+
+def _stacked(table: Table, taken: list[int]) -> list[int]:
+    found = _other_numbers(table, taken)
+    for k, name in enumerate(table.header or []):
+        if k in found and TOTAL.fullmatch(name):
+            doubt = "looks like a total, but counts as a sample"
+        elif name and k not in (*found, *taken) and set(table.text(k)) <= {"", *NOT_A_NUMBER}:
+            doubt = "has no numbers, and is left out"
+        else:
+            continue
+        message = f"{table.name}: the column {shown(name)} {doubt}; {_COLUMNS} chooses the samples"
+        warnings.warn(message, InputWarning, stacklevel=5)
+    return found
 
 
 def _question_unused(file: str, name: str) -> None:

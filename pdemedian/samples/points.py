@@ -18,6 +18,7 @@ from pdemedian.samples.tables import (
     array_table,
     names_coordinates,
     read_table,
+    without_totals,
 )
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import positive_number
@@ -62,7 +63,8 @@ def read_points(
 
 
 def point_table(path: Path, columns: Sequence[str | int] | None) -> Table:
-    return read_table(path, is_header=lambda row: names_coordinates(row) or has_all(row, columns))
+    table = read_table(path, is_header=lambda row: names_coordinates(row) or has_all(row, columns))
+    return without_totals(table)
 
 
 def array_points(values: Floats, dimension: int | None, name: str, how: Reading) -> list[Points]:

@@ -23,7 +23,8 @@ _SYMBOL = (
 )
 _UNIT = re.compile(
     rf"[(\[][^\d].*[)\]]|[(\[]1/.+[)\]]|(?:1/)?{_SYMBOL}(?:[ */·]{_SYMBOL})*"
-    r"|(?i:a\.? ?u\.?|arb\.? ?(?:u\.?|units?)|counts?|cts|cps|deg|sec|percent|years?|days?)"
+    r"|(?i:a\.? ?u\.?|arb\.? ?(?:u\.?|units?)|counts?|cts|cps|sec|percent|years?|days?"
+    r"|deg(?:rees?)?(?:_east|_north)?|met(?:er|re)s?)"
 )
 
 
@@ -76,7 +77,7 @@ def find_start(
 ) -> tuple[int | None, int]:
     """The index of the header among the first `rows`, or None, and of the first row of data.
 
-    Unless the caller has a test of its own, a row of units may stand between them.
+    A row of units may stand between them.
     A row that may be damaged data counts as data, so that it is refused and not skipped.
     """
 
@@ -85,6 +86,8 @@ def find_start(
         return sum(NUMERAL.fullmatch(cell) is not None for cell in cells) / max(len(cells), 1)
 
     def is_data_with_gaps(row: list[str]) -> bool:
+        if any(row[1:]) and all(NUMERAL.fullmatch(cell) for cell in row[1:] if cell):
+            return True
         words = {cell for cell in row if cell and not NUMERAL.fullmatch(cell)}
         return bool(words) and words.issubset(NOT_A_NUMBER)
 
@@ -93,7 +96,10 @@ def find_start(
         named = [k for k in range(start) if is_header(rows[k])]
         if named:
             header = max(named, key=lambda k: (len(rows[k]) == len(numeric), k))
-            return header, header + 1
+            below = rows[header + 1 : start]
+            has_units = len(below) == 1 and _are_units(below[0], rows[header], numeric)
+            # Radians would pass for degrees.
+            return header, header + 1 + (has_units and "rad" not in "".join(below[0]).lower())
     if start == len(rows):
         start = next((k for k, row in enumerate(rows) if any(map(NUMERAL.fullmatch, row))), 0)
     while start and (

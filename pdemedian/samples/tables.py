@@ -5,7 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, compress
 from typing import Any
 
@@ -28,6 +28,7 @@ from pdemedian.support.limits import MAX_TABLE_CELLS
 from pdemedian.support.text import FilePath, read_text, shown
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|all):?", re.IGNORECASE)
 
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are data and no comments.
 _COMMENT = re.compile(
@@ -136,6 +137,20 @@ def array_table(values: Floats, name: str) -> Table:
     cells = np.fromiter(map(repr, values.astype(float).ravel().tolist()), object, values.size)
     cells[np.isnan(values).ravel()] = ""
     return Table(name, None, cells.reshape(values.shape), np.arange(len(values)) + 1, " ")
+
+
+def without_totals(table: Table) -> Table:
+    """Without a first or last row that is called a total, as spreadsheets add one."""
+    for end, rest in ((-1, slice(-1)), (0, slice(1, None))):
+        called = [k for k, cell in enumerate(table.cells[end]) if TOTAL.fullmatch(cell)]
+        # A word that other rows have too is a category, such as "all" ages.
+        if len(table.cells) > 2 and any(
+            table.text(k).count(table.cells[end, k]) == 1 for k in called
+        ):
+            message = f"{table.name}, line {table.lines[end]}: skipped as a row of totals"
+            warnings.warn(message, InputWarning, stacklevel=3)
+            return replace(table, cells=table.cells[rest], lines=table.lines[rest])
+    return table
 
 
 def column_role(name: str) -> str:

@@ -18,6 +18,7 @@ from mesh_files import (
     written,
 )
 
+import pdemedian as pm
 from pdemedian.domains.checks import checked_mesh
 from pdemedian.domains.files import read_mesh
 from pdemedian.samples.fields import field_from_other, field_sample, group_sample
@@ -352,3 +353,18 @@ def test_field_of_a_renumbered_copy(tmp_path):
     )
     np.testing.assert_array_equal(field_from_other(mesh, read_mesh(path), "y").values, points[:, 1])
     np.testing.assert_array_equal(field_from_other(mesh, read_mesh(path), "x").values, centres)
+
+
+@pytest.mark.parametrize("encoding", ["ASCII", "HDF5"])
+def test_the_tags_of_dolfinx_are_groups_in_either_encoding(encoding, tmp_path):
+    import dolfinx
+
+    square = pm.make_mesh("square", 0.5)
+    cells = dolfinx.mesh.locate_entities(square, 2, lambda x: x[0] < 0.8)
+    square.topology.create_connectivity(2, 2)
+    file_type = dolfinx.io.XDMFFile
+    with file_type(square.comm, tmp_path / "a.xdmf", "w", file_type.Encoding[encoding]) as file:
+        file.write_mesh(square)
+        file.write_meshtags(dolfinx.mesh.meshtags(square, 2, cells, 5), square.geometry)
+    (group,) = read_mesh(tmp_path / "a.xdmf").groups
+    assert (group.number, len(group.cells)) == (5, len(cells))

@@ -5,6 +5,7 @@ import pyproj
 import pytest
 import xarray
 from map_files import BLOCK, brackets, geotiff, labelled, netCDF4, north_up, solved
+from running import pdemedian, succeeded, summary_of
 
 import pdemedian as pm
 from pdemedian.results.ownership import is_own
@@ -173,3 +174,15 @@ def test_a_table_of_longitudes_and_latitudes_is_a_map_if_asked(tmp_path):
     image = pm.read_image(path)
     assert image.values.tolist() == [[0, 2, 0, 3], [1, 0, 0, 0]]
     assert image.box == (179, 0.5, 183, 2.5) and image.frame.crs.is_geographic
+
+
+def test_maps_are_read_and_written_beside_petsc_on_two_ranks(tmp_path):
+    """In a new process, whose PETSc has brought an HDF5 of its own."""
+    labelled(BLOCK, lat=Y / 100, lon=X / 100).to_netcdf(tmp_path / "a.nc")
+    geotiff(tmp_path / "b.tif", MOVED, north_up(0.99, 0.51, 0.02), "EPSG:4326")
+    words = "solve a.nc b.tif --weights 1 3 --accuracy 0.05 --no-plot"
+    succeeded(pdemedian(*words.split(), ranks=2, cwd=tmp_path))
+    metres = pyproj.Geod(ellps="WGS84").inv(1.07, 0.46, 1.13, 0.38)[2]
+    assert brackets(summary_of(tmp_path / "out"), metres)
+    median = xarray.load_dataarray(tmp_path / "out/median_pixels.nc")
+    assert abs(median - MOVED / MOVED.sum()).sum() < ONE_PIXEL_OFF / 2
