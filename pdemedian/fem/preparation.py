@@ -124,7 +124,8 @@ def prepare_inputs(
         samples = [_opened(given, geometry, f"sample {k}") for k, given in enumerate(samples, 1)]
         cost = opened_cost(mesh.comm, cost)
         given = [one.sample if isinstance(one, Held) else one for one in (*samples, cost)]
-        notes = [*notes, *on_root(mesh.comm, lambda: notes_on_a_mesh(given))]
+        around = np.array([geometry.lower, geometry.upper])
+        notes = [*notes, *on_root(mesh.comm, lambda: notes_on_a_mesh(given, around))]
         if cost is not None:  # with the user's own unit of length, the cost too is taken as it is
             cost = apply_cost(geometry, cost, None if settings.length_scale is None else 1.0)
         loads = assemble_loads(geometry, samples, settings.element_type.needs_moments)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from pdemedian.domains.simplices import position
 from pdemedian.samples.ground import is_curved, map_notes, on_the_ground, system_name
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.rasters import Chart, Frame
+from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError
 
@@ -71,15 +73,25 @@ def is_same(first: Frame, second: Frame) -> bool:
     )
 
 
-def notes_on_a_mesh(samples: Sequence[Any]) -> list[str]:
-    """What to tell of samples whose coordinates are taken for a mesh's. Refuses where none are."""
+def notes_on_a_mesh(samples: Sequence[Any], around: Floats | None = None) -> list[str]:
+    """What to tell of samples whose coordinates are taken for those of a mesh, or a refusal.
+
+    `around` are the lower and the upper corner of that mesh.
+    """
     frame = shared_frame(samples)
-    images = [one for one in samples if isinstance(one, Image) and one.frame is not None]
+    images = [one for one in samples if isinstance(one, Image) and one.frame and one.box]
     if frame and (frame.axes is not None or (frame.crs and frame.crs.is_geographic)):
         raise InputError(
             f"{images[0].name}: is {_described(frame)}, so it needs a domain of its own: use "
             f"'pdemedian solve' or pm.median, with no mesh. {_OVERRIDE}"
         )
+    for image in images:
+        lower, upper = np.reshape(image.box or (), (2, -1))[:, :2]
+        if around is not None and ((lower > around[1, :2]) | (upper < around[0, :2])).any():
+            raise InputError(
+                f"{image.name}: its file puts it at {position(lower)}, so it has no mass on the "
+                f"mesh. Leave the mesh out, or move it there. {_OVERRIDE}"
+            )
     notes = [note for one in samples for note in getattr(one, "notes", ())]
     return notes + (map_notes(images, frame) if frame and frame.crs else [])
 

@@ -175,8 +175,8 @@ def clipped(values: Floats, name: str) -> tuple[Floats, tuple[str, ...]]:
         return values, ()
     kept = np.where(negative, 0.0, values)
     share = -values[negative].sum(dtype=float) / (kept.sum(dtype=float) or np.inf)
-    note = f"{negative.sum():,} negative value(s) count as zero, {100 * share:.3g}% of the mass"
-    return kept, (f"{name}: {note}",)
+    note = f"{name}: {negative.sum():,} negative value(s) count as zero"
+    return kept, (f"{note}. They summed to {100 * share:.3g}% of the positive ones",)
 
 
 def without_rounding(values: Floats) -> Floats:

@@ -119,7 +119,8 @@ def _read_picture(path: Path, no_data: float | None) -> Grey:
         raise too_large from None
     except PIL.UnidentifiedImageError:
         raise InputError(
-            f"{path}: not a picture that can be read ({', '.join(_FORMATS)}, an array or NIfTI)"
+            f"{path}: not a picture that can be read ({', '.join(_FORMATS)}). Arrays, tables, "
+            "NetCDF and scans are known by their suffixes: .npy, .npz, .mat, .csv, .nc, .nii, .gii"
         ) from None
     except Exception as error:  # Pillow's decoders raise many kinds
         raise InputError(f"{path}: the picture is truncated or damaged: {error}") from None

@@ -5,8 +5,8 @@ import pytest
 from known_results import box_mesh, known_result
 from numpy.testing import assert_allclose
 
-import pdemedian as pm
 from pdemedian.plots.figures import headline
+from pdemedian.plots.mesh import draw
 from pdemedian.plots.raster import Raster
 from pdemedian.plots.scenes import scenes
 from pdemedian.plots.views import views
@@ -76,7 +76,7 @@ def test_an_adaptive_run_shows_its_mesh_and_levels_and_ranks_the_samples(counts,
     result.summary.update(accuracy=0.1, levels=levels, distances=[2, 1, 3])
     figures = []
     monkeypatch.setattr("pdemedian.plots.mesh.save_figure", lambda found, _: figures.append(found))
-    pm.plot(result, "unused.png")
+    draw(result, "unused.png")
     panels = {axes.get_title(): axes for axes in figures[0].axes}
     assert {"the final mesh", "cost", "each cell's part of the gap"} < panels.keys()
     bounds = [line.get_ydata() for line in panels["the bracket on each level"].lines]

@@ -125,6 +125,14 @@ def test_different_systems_are_refused_by_name(tmp_path):
         pm.median([both[0]] * 2, cost=both[1])
 
 
+def test_a_mesh_is_in_the_maps_coordinates(tmp_path):
+    both = [geotiff(tmp_path / f"{k}.tif", np.roll(BLOCK, k, axis=1), TILE) for k in (0, 5)]
+    mesh = pm.make_mesh("disk", 60, center=TILE @ (6, 5), radius=300)
+    assert brackets(pm.solve(mesh, both, [1, 3], accuracy=0.1).summary, 150)
+    with pytest.raises(pm.InputError, match=r"its file puts it at \(500000, "):
+        pm.solve(pm.make_mesh("square", 0.5), both)
+
+
 def test_a_distorting_projection_is_mentioned(tmp_path):
     path = geotiff(tmp_path / "a.tif", BLOCK, north_up(0, 6.68e6, 30), "EPSG:4087")  # at 60° N
     with pytest.warns(pm.InputWarning, match=r"differ from those on the ground by up to 10[01]%"):

@@ -141,7 +141,7 @@ def test_vertices_on_two_ranks_in_problem_files_and_in_python(sheet, tmp_path):
     result = pm.solve(pm.read_mesh("lh.pial", refine=1), samples, [1, 3], certify=True)
     for summary in (summary_of("two"), result.summary):
         assert brackets(summary, 14)
-        assert "both.gii[1]: 1 negative value(s) count as zero, 1% of the mass" in summary["notes"]
+        assert "[1]: 1 negative value(s) count as zero. They summed to 1% " in summary["notes"][0]
 
 
 @pytest.mark.parametrize(
