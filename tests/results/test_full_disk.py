@@ -9,6 +9,7 @@ from running import python, succeeded, summary_of
 from small_problems import write_bumps
 
 import pdemedian as pm
+import pdemedian.plots.result  # before a test replaces what it imports
 from pdemedian.cli.main import main
 from pdemedian.results.archive import write_fields
 
