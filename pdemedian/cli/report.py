@@ -11,7 +11,8 @@ _LARGE_P = 32
 
 
 def describe(summary: Mapping[str, Any]) -> str:
-    p, eps, element = float(summary["p"]), summary["eps"], summary.get("element", "lagrange")
+    p, eps = float(summary["p"]), summary["eps"]
+    is_true = summary.get("certified") or summary.get("continuous_upper_bound", "inf") != "inf"
     verdict = "converged" if summary["converged"] else f"NOT CONVERGED ({summary['status']})"
     aim = f"Fenchel gap {float(summary['fenchel_gap']):.1e}, tol {summary['tol']:g}"
     if summary.get("accuracy"):
@@ -26,11 +27,11 @@ def describe(summary: Mapping[str, Any]) -> str:
         f"{verdict} at p = {p:g}, eps = {eps:g}: {aim}",
         f"{summary['iterations']} steps of {summary['method']} with {summary['linear_solver']} "
         f"on {summary['nodes']:,} nodes, in {summary['seconds']:.3g} s",
-        *(_on_this_mesh(summary) if element == "lagrange" else _continuous(summary)),
+        *(_continuous(summary) if is_true else _on_this_mesh(summary)),
     ]
     if math.isfinite(p) or eps > 0:
         lines.append("this is a regularised median: p = inf with eps = 0 closes the bracket")
-    if element == "lagrange" and p >= _LARGE_P:
+    if not is_true and p >= _LARGE_P:
         lines.append("the flows are right only on average: --element mixed makes them converge")
     return "\n".join(lines + _ranking(summary))
 
@@ -45,6 +46,8 @@ def _on_this_mesh(summary: Mapping[str, Any]) -> list[str]:
     claim = "only the lower bound also holds for the continuous problem"
     if not summary.get("guaranteed"):
         claim += ", as an estimate"
+    if summary.get("continuous_lower_bound") == 0 < summary["lower_bound"]:
+        claim = "neither bound is known to hold for the continuous problem"
     return [
         f"dispersion {estimate(summary['dispersion'], *ends)} on this mesh",
         f"the least dispersion on this mesh lies in {bracket(*ends)} "

@@ -197,7 +197,7 @@ def _at_nodes(solution: Solution) -> Iterate:
     element, iterate, weights = solution.element, solution.iterate, solution.inputs.weights
     geometry = element.geometry
     means = element.metric.mapped(element.mean_flows(iterate.flows), inverse=True)
-    if not isinstance(element, Lagrange):
+    if element.unknowns is not geometry.nodes:
         iterate = Lagrange(geometry).iterate(element.fields(iterate))
     # The paper's normalisation: ∫u_i = 0 for all but the last, which keeps Σλu as it is.
     shifts = geometry.nodes.sum(iterate.potentials, geometry.masses) / geometry.measure

@@ -12,12 +12,11 @@ from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import in_space
 from pdemedian.fem.driver.run import guarded
-from pdemedian.fem.driver.settings import ELEMENTS, Settings
+from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, ELEMENTS, Settings
 from pdemedian.fem.driver.transport import transport
-from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.location import locate
-from pdemedian.fem.loads.assembly import assemble_loads, sample_moments
+from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.simplices import OnSimplices
 from pdemedian.problems.cases import Case
 from pdemedian.results.measures import cell_volumes, node_masses
@@ -61,15 +60,13 @@ def errors_of(comm: MPI.Intracomm, folder: Path, reference: Path | Exact) -> dic
             exact_median = case.median
 
         geometry = Geometry(distribute(MeshData(host.points, host.cells) if host else None, comm))
-        kind: Any = ELEMENTS[summary.get("element", Lagrange.name)]
+        kind: Any = ELEMENTS[summary.get("element", DEFAULT_ELEMENT)]
         element = kind(geometry)
         sites = element.sites
         medians = [values[sites.labels] for values in masses]
         if exact_median is not None:
             loads = assemble_loads(geometry, [exact_median], element.needs_moments)
-            on_nodes = sites is geometry.nodes
-            exact = loads.nodal[:, 0] if on_nodes else element.load(loads.moments[0].values)
-            medians.append(exact[: sites.size])
+            medians.append(element.loads(loads)[: sites.size, 0])
         first, second = (np.pad(own, (0, element.unknowns.size - sites.size)) for own in medians)
         moved = transport(element, first, second, _W1_SETTINGS)
         errors["median_w1_error"] = (
@@ -124,7 +121,7 @@ def _carried_median(result: SavedResult, geometry: Geometry, reference: SavedRes
     # By overlaps: values at points would miss a median that fills only a few small cells.
     target = _whole(reference)
     median = OnSimplices(result.points[result.cells], result.cell_density[:, None], 0)
-    masses = sample_moments(target, median, "the median", 1).values.sum(axis=1)
+    masses = median.moments(target, 1).values.sum(axis=1)
     return masses[np.argsort(target.cells.labels)]
 
 

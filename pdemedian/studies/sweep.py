@@ -14,8 +14,7 @@ import numpy as np
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import Solution
 from pdemedian.fem.driver.run import Run, guarded
-from pdemedian.fem.driver.settings import Settings
-from pdemedian.fem.elements.lagrange import Lagrange
+from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, Settings
 from pdemedian.fem.result import Result
 from pdemedian.results.checkpoint import read_header
 from pdemedian.results.names import SUMMARY
@@ -88,7 +87,7 @@ class Sweep:
             return False
         summary = read_record(path)
         settings, theirs = self.settings, summary.get("fingerprint", [])
-        same_element = summary.get("element", Lagrange.name) == settings.element
+        same_element = summary.get("element", DEFAULT_ELEMENT) == settings.element
         # Another element integrates formulas differently. Its point is solved again in any case.
         slack = 1e-9 if same_element else 1e-2
         if len(theirs) != len(fingerprint) or not np.allclose(theirs, fingerprint, 1e-9, slack):
@@ -103,6 +102,6 @@ class Sweep:
 
     def _checkpoint(self, chain: list[Point]) -> Path:
         names = " ".join(point.name for point in chain)
-        if self.settings.element != Lagrange.name:
+        if self.settings.element != DEFAULT_ELEMENT:
             names += f" {self.settings.element} {self.settings.certify}"
         return self.folder / CHECKPOINTS / f"{hashlib.sha256(names.encode()).hexdigest()[:16]}.bin"

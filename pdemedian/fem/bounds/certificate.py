@@ -106,9 +106,12 @@ def _repaired(
         previous = size
         problem.balanced(defect)
         try:
-            flows = flows + element.gradient(laplace.solve(defect, max(_ROUNDING / size, 1e-13)))
+            change = element.gradient(laplace.solve(defect, max(_ROUNDING / size, 1e-13)))
         except Breakdown:
             break
+        flows = flows + (
+            change if laplace.scales is None else laplace.scales[:, None, None] * change
+        )
     return flows, float(size)
 
 

@@ -37,6 +37,8 @@ def defect_norm(problem: Problem, laplace: System, density: Floats, flows: Float
     if not np.all(unknowns.sum(np.abs(defect)) < 1e100):
         return math.inf
     missing_mass = problem.balanced(defect)
+    if laplace.scales is not None:
+        laplace.assemble(None, 0 * problem.element.masses)
     try:
         squares = unknowns.sum(defect * laplace.solve(defect, rtol=1e-3))
     except Breakdown:

@@ -2,26 +2,21 @@
 
 import itertools
 import math
+import time
 import warnings
-
-import dolfinx
+from dataclasses import replace
 
 from pdemedian.fem.bounds.continuous import Bracket
+from pdemedian.fem.driver import tuning
 from pdemedian.fem.driver.checkpoints import Place
 from pdemedian.fem.driver.marking import mark
 from pdemedian.fem.driver.recovery import Level, Record
 from pdemedian.fem.driver.settings import Settings
-from pdemedian.fem.geometry.refinement import refine
-from pdemedian.support.arrays import Mask
+from pdemedian.fem.geometry.refinement import Cuts
 from pdemedian.support.memory import available_bytes
 
-_SOLVER_SHARE = 0.03  # of the gap, for each bound
-_FORESIGHT = 10  # a level is solved as finely as one whose gap is this much smaller needs
-_FIRST_GAP = 4e-2
-_STRIDE = 2.8  # by which one level can be relied on to divide the gap
-_LEAST_STRIDE = 1.2
-_AIM = 0.94  # of the accuracy
 _BYTES_PER_NODE_AND_SAMPLE = {1: 2e3, 2: 6e3, 3: 6e4}
+# When to give up. They change no run that can reach its accuracy.
 _LEVELS_BEFORE_FORECAST = 3
 _MOST_LEVELS = 40  # cells that are halved more often than this are lost in rounding
 _HOPELESS = 3.0  # times the nodes that fit
@@ -34,24 +29,33 @@ class Adaptivity:
 
     def __init__(self, settings: Settings) -> None:
         assert settings.accuracy is not None
-        self._asked, self._max_nodes = settings.accuracy, settings.max_nodes
+        self._settings, self._asked, self._max_nodes = (
+            settings,
+            settings.accuracy,
+            settings.max_nodes,
+        )
         # Refinement sees the gaps and the accuracy less the part that it cannot remove.
         self.accuracy, self._lasting = settings.accuracy, 0.0
         self.limit, self._most_nodes, self._has_warned = "", math.inf, False
 
     def tolerance(self, place: Place) -> float:
         if not place.marks:  # a cold start gains each digit far more slowly
-            return _SOLVER_SHARE * max(self.accuracy, _FIRST_GAP)
+            return tuning.SOLVER_SHARE * max(self.accuracy, tuning.FIRST_GAP)
         gap = self._next_gap(min(self._open(place.levels[-1]), 1.0))
         # Where more nodes gained too little, the solver may have stopped early.
+        rate = 2 * tuning.RATE / max(place.inputs.geometry.dimension, 2)
         letdowns = sum(
-            self._open(fine) > self._open(coarse) * _expected(coarse, fine, place)
+            self._open(fine) > self._open(coarse) * (coarse["nodes"] / fine["nodes"]) ** rate
             for coarse, fine in itertools.pairwise(place.levels[-len(place.marks) :])
         )
         # What a coarse level leaves undone costs far more on a fine one.
-        return _SOLVER_SHARE * max(self.accuracy, gap / _FORESIGHT) / 3 ** min(letdowns, 3)
+        return (
+            tuning.SOLVER_SHARE
+            * max(self.accuracy, gap / tuning.FORESIGHT)
+            / tuning.STRIDE ** min(letdowns, 3)
+        )
 
-    def goes_on(self, level: Level, levels: list[Record]) -> bool:
+    def _goes_on(self, level: Level, levels: list[Record]) -> bool:
         """Whether to refine this level."""
         geometry, bracket = level.inputs.geometry, level.bracket
         self._lasting = bracket.lasting / (bracket.upper or 1.0)
@@ -97,9 +101,11 @@ class Adaptivity:
             return f"{cause} a gap of {self._lasting:.1e}"
         return ""
 
-    def refined(self, level: Level, levels: list[Record]) -> tuple[Mask, dolfinx.mesh.Mesh | None]:
-        """The marked cells, and their refinement unless too little of it would fit."""
-        geometry, bracket = level.inputs.geometry, level.bracket
+    def next_place(self, level: Level, place: Place) -> Place | None:
+        """On the refined mesh, with no states yet. None if this level is the last."""
+        geometry, bracket, levels = level.inputs.geometry, level.bracket, place.levels
+        if not self._goes_on(level, levels):
+            return None
         assert bracket.indicators is not None
         gap = self._open(levels[-1])
         stride = gap / self._next_gap(gap)
@@ -107,18 +113,24 @@ class Adaptivity:
             # Where the last stride fell short, so will this one.
             reached = math.log(before / gap, before / self._next_gap(before))
             stride **= 1 / min(max(reached, 0.5), 1.0)
-        room = self._most_nodes - geometry.nodes.total
-        marked, gain = mark(geometry, bracket.indicators, stride, room)
-        return marked, refine(geometry, marked) if gain**2 > _LEAST_STRIDE else None
+        cuts = Cuts(geometry)
+        marked, gain = mark(
+            cuts, bracket.indicators, stride, self._most_nodes - geometry.nodes.total
+        )
+        if gain**2 <= tuning.LEAST_STRIDE:  # too little of it would fit
+            return None
+        started, marks = time.perf_counter(), [*place.marks, (geometry.cells, marked)]
+        finer = Place.on(level.inputs.on(cuts.refine(marked)), self._settings)
+        return replace(finer, stages=level.stages[:-1], levels=levels, marks=marks, started=started)
 
     def _open(self, level: Record) -> float:
         gap = float(level["continuous_gap"])
-        return max(gap - self._lasting, self.accuracy * _SOLVER_SHARE)
+        return max(gap - self._lasting, self.accuracy * tuning.SOLVER_SHARE)
 
     def _next_gap(self, gap: float) -> float:
         """On the way to the accuracy in equal strides."""
-        left = max(gap / (_AIM * self.accuracy), _LEAST_STRIDE)
-        return gap / left ** (1 / math.ceil(math.log(left, _STRIDE)))
+        left = max(gap / (tuning.AIM * self.accuracy), tuning.LEAST_STRIDE)
+        return gap / left ** (1 / math.ceil(math.log(left, tuning.STRIDE)))
 
     def _needed_nodes(self, levels: list[Record], dimension: int) -> float:
         """At second order, or at the faster rate of the last levels."""
@@ -127,11 +139,6 @@ class Adaptivity:
         if last["nodes"] > first["nodes"] and math.isfinite(gaps[0]):
             rate = max(rate, math.log(gaps[0] / gaps[1]) / math.log(last["nodes"] / first["nodes"]))
         return last["nodes"] * (gaps[1] / self.accuracy) ** (1 / rate)
-
-
-def _expected(coarse: Record, fine: Record, place: Place) -> float:
-    """The ratio of gaps at a little less than second order."""
-    return (coarse["nodes"] / fine["nodes"]) ** (1.6 / max(place.inputs.geometry.dimension, 2))
 
 
 def enough_below(bracket: Bracket, lower_bound: float, accuracy: float) -> float:

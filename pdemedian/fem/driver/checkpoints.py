@@ -1,5 +1,6 @@
 """Saving where a run stands, and taking it up again only for the same problem."""
 
+import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,8 @@ from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import Record
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.elements.element import Element, Iterate
-from pdemedian.fem.elements.lagrange import Lagrange
-from pdemedian.fem.elements.quadratic import Quadratic
 from pdemedian.fem.energy import Energy, Stage
-from pdemedian.fem.geometry.refinement import refine
+from pdemedian.fem.geometry.refinement import Cuts
 from pdemedian.fem.linalg.form_cache import compiled
 from pdemedian.fem.linalg.layout import Layout
 from pdemedian.fem.methods.method import State, Work
@@ -40,10 +39,15 @@ class Place:
     levels: list[Record] = field(default_factory=list)
     is_warm: bool = False  # whether the states are nearly right, as those of the level below are
     marks: list[tuple[Layout, Mask]] = field(default_factory=list)  # of each refinement so far
+    is_start: bool = False  # whether it only starts a finer mesh, and so needs no checkpoint
+    started: float = field(default_factory=time.perf_counter)
 
     @classmethod
     def on(cls, inputs: Inputs, settings: Settings) -> "Place":
-        kinds: list[Any] = [settings.element_type, *[Quadratic] * settings.certify]
+        kinds: list[Any] = [
+            settings.element_type,
+            *[settings.element_type.certifier] * settings.certify,
+        ]
         return cls(inputs, [kind(inputs.geometry) for kind in kinds])
 
 
@@ -94,15 +98,15 @@ class Checkpoints:
             return None
         if is_first_format := header["format"] == 1:
             own = {key: header[key] for key in ("method", "numbers", "work")}
-            header |= {"element": Lagrange.name, "refinements": 0, "levels": []}
-            header["states"] = {Lagrange.name: own}
+            header |= {"element": "lagrange", "refinements": 0, "levels": []}
+            header["states"] = {header["element"]: own}
         self._check(header)
 
         marks = []
         for level in range(header["refinements"]):
             rows, cells = f"level {level}", inputs.geometry.cells
             marks.append((cells, self._read(header, {rows: cells})[rows]["marked"] > 0))
-            inputs = inputs.on(refine(inputs.geometry, marks[-1][1]))
+            inputs = inputs.on(Cuts(inputs.geometry).refine(marks[-1][1]))
         place = Place.on(inputs, self._settings)
         place.stages, place.levels, place.marks = header["finished"], header["levels"], marks
         place.is_warm = bool(marks)
@@ -180,7 +184,7 @@ def _energy_values(inputs: Inputs, settings: Settings) -> list[float]:
     """A user's energy at a few rough potentials: closures of one name differ only by values."""
     if settings.gradient_energy is None:
         return []
-    problem = inputs.problem(Lagrange(inputs.geometry))
+    problem = inputs.problem(Place.on(inputs, settings).elements[0])
     energy, ranks = Energy(problem, settings.gradient_energy), inputs.geometry.ranks
     form, values = compiled(energy.value, ranks.comm), []
     for p, height in ((2, 1e-3), (3, 3e-2), (5, 1)):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from pdemedian.fem.driver import tuning
 from pdemedian.fem.driver.settings import METHODS, Settings
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS, usable_linear_solver, user_options
 from pdemedian.fem.methods.costs import Size
@@ -12,7 +13,6 @@ from pdemedian.support.errors import InputError
 from pdemedian.support.memory import available_bytes
 from pdemedian.support.parallel import all_or_abort
 
-_NEGLIGIBLE_SECONDS = {None: 2.0, "both": 1.0}  # by aim: within them, the sharper fields win
 _BYTES_PER_FACTOR_ENTRY = 14
 _USABLE_MEMORY = 0.7
 
@@ -42,7 +42,7 @@ def choose(settings: Settings, size: Size, memory: float) -> Choice:
         for solver in SCALAR_OPTIONS if asked == "auto" else (asked,):
             if settings.method == name or (settings.method == "auto" and not method.takes_energy):
                 time, entries = method.cost(size, solver, settings.tol)
-                seconds[name, solver] = max(time, _NEGLIGIBLE_SECONDS.get(size.aim, 0.0))
+                seconds[name, solver] = max(time, tuning.NEGLIGIBLE_SECONDS.get(size.aim, 0.0))
                 needed[name, solver] = _BYTES_PER_FACTOR_ENTRY * entries * (solver == "cholesky")
     fitting = [option for option in seconds if needed[option] <= _USABLE_MEMORY * memory]
     if not fitting:

@@ -1,6 +1,7 @@
 """W1 between the two samples of a problem, with its bounds."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.elements.element import Iterate
-from pdemedian.fem.elements.lagrange import Lagrange
 
 _BOUNDS = ("lower_bound", "upper_bound", "continuous_lower_bound", "continuous_upper_bound")
 _CLAIMS = ("continuous_gap", "guaranteed", "why_not_guaranteed", "converged")
@@ -21,7 +21,7 @@ _CLAIMS = ("continuous_gap", "guaranteed", "why_not_guaranteed", "converged")
 def distance_figures(inputs: Inputs, settings: Settings) -> Record:
     """In the user's units. `inputs` has two samples of equal weight. Collective."""
     geometry = inputs.geometry
-    if settings.element_type is not Lagrange:  # their dispersion is half their distance
+    if settings.element_type.proves == "upper":  # their dispersion is half their distance
         summary = Run(inputs, settings).solve().summary
         figures = {key: 2 * float(summary[key]) for key in _BOUNDS}
         figures |= {key: summary[key] for key in _CLAIMS}
@@ -29,9 +29,12 @@ def distance_figures(inputs: Inputs, settings: Settings) -> Record:
 
     # Moving only their difference also resolves samples that are nearly the same.
     with guarded(geometry.ranks.comm):
-        element, (source, target) = Lagrange(geometry), inputs.loads.nodal.T
+        kind: Any = settings.element_type
+        element = kind(geometry)
+        source, target = element.loads(inputs.loads).T
         moved = transport(element, source, target, settings)
-        iterate = Iterate(np.outer(moved.potential, [-1, 1]), element.masses, moved.flow)
+        flows = np.stack([-moved.flow, moved.flow], axis=1) / 2
+        iterate = Iterate(np.outer(moved.potential, [-1, 1]), element.masses, flows)
         half = Certificate(iterate, math.inf, -math.inf, moved.lower_bound / 2, math.inf, math.inf)
         lower = 2 * inputs.bracket((element, half), None).lower
     ends = geometry.unit * np.array([moved.lower_bound, moved.upper_bound, lower, math.inf])

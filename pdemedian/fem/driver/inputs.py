@@ -25,16 +25,10 @@ class Inputs:
     cost: Any = None  # as `apply_cost` takes it on a finer mesh
     notes: tuple[str, ...] = ()
 
-    def loads_on(self, element: Element) -> Floats:
-        """(unknowns, N). Collective."""
-        if element.unknowns is self.geometry.nodes:
-            return self.loads.nodal
-        return np.column_stack([element.load(moments.values) for moments in self.loads.moments])
-
     def problem(self, element: Element) -> Problem:
         """Without the samples of zero weight, which do not move the median. Collective."""
         active = self.weights > 0
-        loads = np.ascontiguousarray(self.loads_on(element)[:, active])
+        loads = np.ascontiguousarray(element.loads(self.loads)[:, active])
         return Problem(element, loads, self.weights[active])
 
     def bracket(self, above: Side, below: Side | None) -> Bracket:

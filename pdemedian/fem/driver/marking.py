@@ -2,28 +2,33 @@
 
 import numpy as np
 
+from pdemedian.fem.driver import tuning
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.refinement import Cuts
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.ranks import Ranks
 
-_MOST_MARKED = 0.92  # of the indicators' sum
-_RATE = 0.84  # of second order, as measured on one refinement of the benchmarks
-_SEARCH_STEPS = 7
+_SEARCH_STEPS = 7  # of bisection, which find the share to a hundredth
 
 
-def mark(geometry: Geometry, indicators: Floats, stride: float, room: float) -> tuple[Mask, float]:
+def mark(cuts: Cuts, indicators: Floats, stride: float, room: float) -> tuple[Mask, float]:
     """The fewest cells whose refinement should divide the gap by `stride`, and by what it should.
 
     They are fewer if they would need over `room` new nodes. Collective.
     """
-    ranks, cuts, urgency = geometry.ranks, Cuts(geometry), _smoothed(geometry, indicators)
-    width, low, high = ranks.sum(indicators.sum()), 0.0, _MOST_MARKED
+    geometry, ranks, urgency = (
+        cuts.geometry,
+        cuts.geometry.ranks,
+        _smoothed(cuts.geometry, indicators),
+    )
+    width, low, high = ranks.sum(indicators.sum()), 0.0, tuning.MOST_MARKED
     best, gain = indicators < 0, 1.0
     for _ in range(_SEARCH_STEPS if width > 0 else 0):
         marked = _largest_share(ranks, urgency, share := (low + high) / 2)
         added, children = cuts.outcome(marked)
-        predicted = width / ranks.sum(indicators @ children ** (-2 * _RATE / geometry.dimension))
+        predicted = width / ranks.sum(
+            indicators @ children ** (-2 * tuning.RATE / geometry.dimension)
+        )
         if added <= room and (predicted >= stride or gain < stride):
             best, gain = marked, predicted
         low, high = (share, high) if added <= room and predicted < stride else (low, share)

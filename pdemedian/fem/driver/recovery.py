@@ -15,7 +15,7 @@ from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.fem.methods.method import Attempt, Choice, Method, Work
+from pdemedian.fem.methods.method import INTERRUPTED, Attempt, Choice, Method, Work
 from pdemedian.results.summary import plain
 from pdemedian.support.arrays import Floats
 
@@ -104,13 +104,13 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
     (element, best), inputs = level.above, level.inputs
     certificates = [side[1] for side in (level.above, level.below) if side]
     status = claims.verdict(settings, level.bracket, certificates, level.hindrance)
-    loads, weights, found = inputs.loads_on(element), inputs.weights, best.iterate
+    loads, weights, found = element.loads(inputs.loads), inputs.weights, best.iterate
     median = np.pad(element.masses * found.density, (0, len(loads) - element.sites.size))
     potentials = np.zeros_like(loads)
     flows = np.zeros((element.cones.size, len(weights), element.gradient.width))
     potentials[:, weights > 0], flows[:, weights > 0] = found.potentials, found.flows
     for i in np.flatnonzero(weights == 0):
-        moved = transport(element, median, loads[:, i], settings, hurry=status == "interrupted")
+        moved = transport(element, median, loads[:, i], settings, hurry=status == INTERRUPTED)
         potentials[:, i], flows[:, i] = moved.potential, moved.flow
         if status == claims.CONVERGED and not moved.converged:
             status = "the distance to a sample of zero weight did not converge"

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from pdemedian.fem.energy import LIMIT, GradientEnergy, Stage
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS
 from pdemedian.fem.methods.method import Method
 from pdemedian.fem.methods.primal_dual.method import PrimalDual
-from pdemedian.fem.methods.snes import Snes
+from pdemedian.fem.methods.snes.method import Snes
 from pdemedian.fem.methods.splitting.method import Splitting
 from pdemedian.support.coordinates import positive_number, real_array
 from pdemedian.support.errors import InputError
@@ -25,8 +25,9 @@ from pdemedian.support.text import FilePath, choices, shown
 # Where time does not matter `auto` takes the first, which is the most accurate and reproducible.
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (PrimalDual, Splitting, Snes)}
 ELEMENTS: dict[str, type[Element]] = {kind.name: kind for kind in (Lagrange, Mixed)}
-CHOICES = {
-    "element": tuple(ELEMENTS),
+DEFAULT_ELEMENT = Lagrange.name
+CHOICES: dict[str, Collection[str]] = {
+    "element": ELEMENTS.keys(),
     "method": ("auto", *METHODS),
     "linear_solver": ("auto", *SCALAR_OPTIONS),
 }
@@ -46,7 +47,7 @@ class Step:
     iteration: int
     gap: float  # the best relative Fenchel gap so far in this stage
     tol: float
-    element: str = Lagrange.name  # "quadratic" while the lower bound of `certify` is solved for
+    element: str = DEFAULT_ELEMENT  # "quadratic" while the lower bound of `certify` is solved for
     nodes: int = 0  # of the mesh of this level
 
 
@@ -80,10 +81,12 @@ class Settings:
             raise InputError(f"certify must be true or false, not {shown(self.certify)}")
         object.__setattr__(self, "certify", bool(self.certify) or self.accuracy is not None)
         if self.element is None:
-            object.__setattr__(self, "element", (Mixed if self.certify else Lagrange).name)
+            object.__setattr__(
+                self, "element", _certifiable()[0] if self.certify else DEFAULT_ELEMENT
+            )
         for name, known in CHOICES.items():
             value = getattr(self, name)
-            if value not in known:
+            if value not in tuple(known):
                 raise InputError(f"unknown {name} {shown(value)}: {choices(str(value), known)}")
         for name in ("max_iterations", "max_nodes"):
             limit = getattr(self, name)
@@ -104,8 +107,8 @@ class Settings:
                 raise InputError(f"method {self.method} needs {missing}: use auto instead")
 
     def _check_bracket(self) -> None:
-        if self.certify and self.element != Mixed.name:
-            raise InputError(f'certify and accuracy need element "mixed", not "{self.element}"')
+        if self.certify and self.element not in (able := _certifiable()):
+            raise InputError(f'certify and accuracy need element "{able[0]}", not "{self.element}"')
         if self.accuracy is None:
             if self.max_nodes is not None:
                 raise InputError("max_nodes limits the refinement for an accuracy: give one")
@@ -144,7 +147,15 @@ class Settings:
 
 def able_at_limit(method: str) -> str:
     """`method`, or "auto" if it cannot solve p = ∞ and ε = 0."""
-    return "auto" if method in METHODS and METHODS[method].lacks(Lagrange, LIMIT) else method
+    return (
+        "auto"
+        if method in METHODS and METHODS[method].lacks(ELEMENTS[DEFAULT_ELEMENT], LIMIT)
+        else method
+    )
+
+
+def _certifiable() -> list[str]:
+    return [name for name, kind in ELEMENTS.items() if kind.certifier]
 
 
 def over_file(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

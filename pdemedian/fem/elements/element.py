@@ -12,6 +12,7 @@ from pdemedian.fem.geometry.metric import Metric
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights
 from pdemedian.fem.linalg.gradient import Gradient
 from pdemedian.fem.linalg.layout import Layout
+from pdemedian.fem.loads.assembly import Loads
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints
 
@@ -52,6 +53,7 @@ class Element(ABC):
     # Of the continuous problem: "lower" if its potentials are continuous and G bounds their
     # gradient everywhere, "upper" if it gives `flow_costs`.
     proves: ClassVar[str | None] = None
+    certifier: ClassVar[Any] = None  # the element that gives `certify` its lower bound
 
     def __init__(
         self,
@@ -113,6 +115,16 @@ class Element(ABC):
     def evened(self, iterate: Iterate) -> Iterate:
         """As feasible, and with less of the density's noise, at a small cost in dispersion."""
         return iterate
+
+    def from_sites(self, values: Floats) -> Floats:
+        """Eᵀ, less the last rows if they are zero."""
+        return values
+
+    def loads(self, samples: Loads) -> Floats:
+        """(unknowns, N)."""
+        if self.unknowns is self.geometry.nodes:
+            return samples.nodal
+        return np.column_stack([self.load(moments.values) for moments in samples.moments])
 
     def load(self, moments: Floats) -> Floats:
         """b (unknowns,), from a sample's moments on each cell, of `degree` or more."""

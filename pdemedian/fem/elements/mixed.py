@@ -6,6 +6,7 @@ import numpy as np
 
 from pdemedian.domains.simplices import halved, longest_edges
 from pdemedian.fem.elements.element import Element, Iterate
+from pdemedian.fem.elements.quadratic import Quadratic
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.checks import count_pieces
 from pdemedian.fem.geometry.entities import count_pinches, entities
@@ -36,6 +37,7 @@ class Mixed(Element):
     name = "mixed"
     degree = 0
     proves = "upper"
+    certifier = Quadratic
 
     def __init__(self, geometry: Geometry) -> None:
         d, cells, metric = geometry.dimension, geometry.cells, geometry.metric

@@ -17,6 +17,7 @@ from pdemedian.domains.simplices import CHILDREN
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.entities import corners_of, entities
 from pdemedian.fem.geometry.transfer import Transfer
+from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Floats, Ints, Mask
 from pdemedian.support.errors import InputError
 from pdemedian.support.limits import MAX_CELLS
@@ -37,7 +38,7 @@ class Cuts:
     """
 
     def __init__(self, geometry: Geometry) -> None:
-        d = self._dimension = geometry.dimension
+        self.geometry, d = geometry, geometry.dimension
         self.edges, self.layout = entities(geometry, 1)
         ends = geometry.points[geometry.corners[:, corners_of(d, 1)]]
         squares = ((ends[:, :, 0] - ends[:, :, 1]) ** 2).sum(axis=2)
@@ -65,27 +66,32 @@ class Cuts:
     def outcome(self, marked: Mask) -> tuple[int, Floats]:
         """The number of new nodes, and about how many children each cell would have."""
         cut = self.of(marked)
-        children = 1 + (2**self._dimension - 1) * cut[self.edges].mean(axis=1)
+        children = 1 + (2**self.geometry.dimension - 1) * cut[self.edges].mean(axis=1)
         return int(self.layout.sum(cut)), children
 
+    def refine(self, marked: Mask) -> dolfinx.mesh.Mesh:
+        """Halve the edges of the `marked` cells, and what keeps the cells in shape."""
+        cut = self.of(marked)
+        plans = _bisections(cut[self.edges], self.longest_first, self.geometry.dimension)
+        return _subdivided(self.geometry, self.edges, self.layout, cut, plans)
 
-def refine(geometry: Geometry, marked: Mask | None = None) -> dolfinx.mesh.Mesh:
-    """Halve the edges of the `marked` cells, or of all, and what keeps the cells in shape.
 
-    Collective. The new nodes lie on the old edges, so the domain stays the same polytope.
-    """
+def refine(geometry: Geometry) -> dolfinx.mesh.Mesh:
+    """Halve all edges. Collective."""
+    edges, layout = entities(geometry, 1)
+    plans = np.zeros(len(edges), dtype=int)
+    if geometry.dimension == 3:
+        plans = _shortest_diagonal(geometry.points[geometry.corners[:, corners_of(3, 1)]].mean(2))
+    return _subdivided(geometry, edges, layout, np.ones(layout.size, dtype=bool), plans)
+
+
+def _subdivided(
+    geometry: Geometry, edges: Ints, layout: Layout, cut: Mask, plans: Ints
+) -> dolfinx.mesh.Mesh:
+    """The new nodes lie on the old edges, so the domain stays the same polytope."""
     ranks, d, nodes = geometry.ranks, geometry.dimension, geometry.nodes
-    cuts = None if marked is None else Cuts(geometry)
-    edges, layout = entities(geometry, 1) if cuts is None else (cuts.edges, cuts.layout)
     middles = np.zeros((layout.size, geometry.ambient_dimension))
     middles[edges] = geometry.points[geometry.corners[:, corners_of(d, 1)]].mean(axis=2)
-    if cuts is None or marked is None:
-        cut = np.ones(layout.size, dtype=bool)
-        plans = _shortest_diagonal(middles[edges]) if d == 3 else np.zeros(len(edges), dtype=int)
-    else:
-        cut = cuts.of(marked)
-        plans = _bisections(cut[edges], cuts.longest_first, d)
-
     halved = np.flatnonzero(cut[: layout.owned])
     span = int(ranks.max(nodes.labels.max(initial=0))) + 1
     order = Ordering(

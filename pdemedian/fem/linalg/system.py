@@ -51,6 +51,7 @@ class System:
         else:
             own = blocks(index[: self._owned], index[: self._owned])
             entries = np.append(index[row_of], own[0]), np.append(index[columns], own[1])
+        self.scales: Floats | None = None
         self._entries = len(entries[0])
         k = gradient.stencil.shape[1]
         self._eliminated = np.empty((unknowns.private, count, k)), np.empty((unknowns.private, 3))
@@ -65,7 +66,7 @@ class System:
         self.solver = LinearSolver(matrix, *options, prolongations)
 
     def assemble(
-        self, tensors: Floats | None, coupling: Floats, scales: Floats | float = 1.0
+        self, tensors: Floats | None, coupling: Floats, scales: Floats | None = None
     ) -> None:
         """Set H from K, of shape (cones, N, m²) or None for the identity, times `scales`, and h."""
         gradient, weights, count = self._gradient, self._weights, len(self._weights)
@@ -73,7 +74,8 @@ class System:
         split = len(gradient.pattern[1]) * count * width
         blocks = values[:split].reshape(-1, count, width)
         given = np.empty((0, 0)) if tensors is None else tensors.reshape(-1, gradient.width)
-        cones = (*gradient.cones[:2], gradient.weights * scales, gradient.cones[3])
+        self.scales, scaled = scales, gradient.weights * (1.0 if scales is None else scales)
+        cones = (*gradient.cones[:2], scaled, gradient.cones[3])
         add_stiffness(cones, given, weights, coupling, gradient.pattern, blocks, self._eliminated)
         for sample, pin in self._pins.items():
             blocks[self._diagonal[pin], sample, sample % width] *= 2

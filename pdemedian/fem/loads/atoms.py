@@ -31,29 +31,49 @@ class Atoms:
     masses: Floats
     moves: dict[str, Any]  # what their `Moments` must say of how they came there
 
-
-def point_moments(geometry: Geometry, sample: Held, degree: int) -> Moments:
-    """Each rank places its share of the points. Collective."""
-    ranks, (indices, points, weights) = geometry.ranks, sample.share()
-    points = _in_mesh_axes(geometry, sample, points)
-
-    embedded = geometry.dimension < geometry.ambient_dimension
-    places = locate(geometry, points, _SURFACE_REACH if embedded else 0.0)
-    moves, moved = places.distances, points.copy()
-    if not embedded and ranks.max(not places.found.all()):
-        moved[~places.found] = moved_inside(geometry, moved[~places.found])
-        places, moves = locate(geometry, moved), lengths(moved - points)
-    if missed := int(ranks.sum((~places.found).sum())):
-        first = int(ranks.min(indices[~places.found].astype(float).min(initial=np.inf)))
-        whole, others = sample.sample, f" (and {missed - 1} more)" if missed > 1 else ""
-        which = on_root(
-            ranks.comm, lambda: f"{whole.place(first)}, {position(whole.coordinates[first])}"
+    def moments(self, geometry: Geometry, degree: int, places: Places | None = None) -> Moments:
+        places = places or locate(geometry, self.points, _REFINED_REACH)
+        if geometry.ranks.max(not places.found.all()):
+            raise RuntimeError("a fault in pdemedian: a point was lost between two meshes")
+        route = Route(geometry.ranks.comm, places.ranks)
+        cells, hats, masses = map(route.send, (places.cells, places.hats, self.masses))
+        totals, shares = (
+            np.zeros((geometry.cells.size, *[hats.shape[1]] * degree)),
+            masses[:, None] * hats,
         )
-        raise InputError(f"{sample.name}: {which}, is outside the mesh{others}")
+        add_rows(totals, cells, shares[:, :, None] * hats[:, None] if degree == 2 else shares)
+        placed = np.einsum("pk,pkd->pd", hats, geometry.points[geometry.corners[cells]])
+        return Moments(totals, None, on_finer=Atoms(placed, masses, self.moves), **self.moves)
 
-    masses = weights / ranks.max(weights.max(initial=0.0))
-    atoms = Atoms(moved, masses, _account(geometry, points, masses, moves, places))
-    return atom_moments(geometry, atoms, degree, places)
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """Points that have yet to be placed on the mesh, of which each rank takes a share."""
+
+    held: Held
+
+    def moments(self, geometry: Geometry, degree: int) -> Moments:
+        sample = self.held
+        ranks, (indices, points, weights) = geometry.ranks, sample.share()
+        points = _in_mesh_axes(geometry, sample, points)
+
+        embedded = geometry.dimension < geometry.ambient_dimension
+        places = locate(geometry, points, _SURFACE_REACH if embedded else 0.0)
+        moves, moved = places.distances, points.copy()
+        if not embedded and ranks.max(not places.found.all()):
+            moved[~places.found] = moved_inside(geometry, moved[~places.found])
+            places, moves = locate(geometry, moved), lengths(moved - points)
+        if missed := int(ranks.sum((~places.found).sum())):
+            first = int(ranks.min(indices[~places.found].astype(float).min(initial=np.inf)))
+            whole, others = sample.sample, f" (and {missed - 1} more)" if missed > 1 else ""
+            which = on_root(
+                ranks.comm, lambda: f"{whole.place(first)}, {position(whole.coordinates[first])}"
+            )
+            raise InputError(f"{sample.name}: {which}, is outside the mesh{others}")
+
+        masses = weights / ranks.max(weights.max(initial=0.0))
+        atoms = Atoms(moved, masses, _account(geometry, points, masses, moves, places))
+        return atoms.moments(geometry, degree, places)
 
 
 def _account(
@@ -79,24 +99,6 @@ def _account(
         moves = 2 * outline.radius * np.arcsin(chords / 2)
     moved, mass = ranks.sum([masses @ moves, masses.sum()])
     return account | {"slack": moved / mass / geometry.length_scale}
-
-
-def atom_moments(
-    geometry: Geometry, atoms: Atoms, degree: int, places: Places | None = None
-) -> Moments:
-    """Collective."""
-    places = places or locate(geometry, atoms.points, _REFINED_REACH)
-    if geometry.ranks.max(not places.found.all()):
-        raise RuntimeError("a fault in pdemedian: a point was lost between two meshes")
-    route = Route(geometry.ranks.comm, places.ranks)
-    cells, hats, masses = map(route.send, (places.cells, places.hats, atoms.masses))
-    totals, shares = (
-        np.zeros((geometry.cells.size, *[hats.shape[1]] * degree)),
-        masses[:, None] * hats,
-    )
-    add_rows(totals, cells, shares[:, :, None] * hats[:, None] if degree == 2 else shares)
-    placed = np.einsum("pk,pkd->pd", hats, geometry.points[geometry.corners[cells]])
-    return Moments(totals, None, on_finer=Atoms(placed, masses, atoms.moves), **atoms.moves)
 
 
 def _in_mesh_axes(geometry: Geometry, sample: Held, points: Floats) -> Floats:

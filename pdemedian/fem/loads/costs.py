@@ -12,9 +12,9 @@ from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.linalg.jit import kernel
 from pdemedian.fem.loads.densities import Probes, batches, rules, uniform_pieces
 from pdemedian.fem.loads.expressions import Composed, composed
-from pdemedian.fem.loads.functions import Polynomials, as_polynomials, polynomial_moments
+from pdemedian.fem.loads.functions import Polynomials, as_polynomials
 from pdemedian.fem.loads.held import Held, hold
-from pdemedian.fem.loads.pixels import pixel_moments
+from pdemedian.fem.loads.pixels import Pixels
 from pdemedian.samples.costs import Matrix, checked_cost
 from pdemedian.samples.formulas import Formula, formula_range
 from pdemedian.samples.kinds import Image, MeshValues
@@ -39,7 +39,7 @@ def apply_cost(geometry: Geometry, cost: Any, scale: float | None = None) -> Any
     if isinstance(cost, Held | ufl.core.expr.Expr):
         cost = as_polynomials(geometry, cost, "the cost")
     if isinstance(cost, Polynomials):
-        if not cost.is_below(geometry):
+        if not geometry.descends_from(cost.geometry):
             raise InputError("the cost is on another mesh: interpolate it onto this one")
         cost = cost.on(geometry)
         means, spread, kind = _of_polynomials(geometry, cost)
@@ -74,7 +74,7 @@ def _require(geometry: Geometry, good: Mask, fault: str) -> None:
 
 
 def _of_polynomials(geometry: Geometry, cost: Polynomials) -> tuple[Floats, Floats, str]:
-    means = polynomial_moments(geometry, cost, 1).values.sum(axis=1) / geometry.volumes
+    means = cost.moments(geometry, 1).values.sum(axis=1) / geometry.volumes
     least, ends = cost.values.min(axis=1), cost.bounds()
     _require(geometry, (least > 0) & np.isfinite(means), "is not positive and finite")
     is_bounded = cost.exact and not geometry.ranks.max(np.any(ends[:, 0] <= 0))
@@ -84,9 +84,8 @@ def _of_polynomials(geometry: Geometry, cost: Polynomials) -> tuple[Floats, Floa
 
 def _of_image(geometry: Geometry, image: Image) -> tuple[Floats, Floats]:
     def means_of(values: Floats) -> Floats:
-        moments = pixel_moments(
-            geometry, hold(geometry.ranks.comm, Image(values, image.box, image.name)), 1
-        )
+        pixels = Pixels(hold(geometry.ranks.comm, Image(values, image.box, image.name)))
+        moments = pixels.moments(geometry, 1)
         return moments.values.sum(axis=1) / geometry.volumes * values.max()
 
     covered = means_of((image.values > 0).astype(float)) > 1 - 1e-7

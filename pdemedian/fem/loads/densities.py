@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import basix
 import numpy as np
 from scipy.linalg import block_diag
 
 from pdemedian.domains.distribute import SIMPLICES
-from pdemedian.domains.simplices import halved, position
+from pdemedian.domains.simplices import halved, in_space, position
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.loads.moments import Moments
@@ -52,26 +52,40 @@ class Probes:
     def points(self) -> Floats:
         return self.rule @ self.corners
 
-    def of(self, function: Any, name: str) -> Floats:
-        """(pieces, points), for a `Density` or an expression that knows the cells."""
+    def of(self, function: "Density | OnCells", name: str) -> Floats:
+        """(pieces, points)."""
         return evaluate(function, self.points, name) if callable(function) else function.at(self)
 
 
-def density_moments(
-    geometry: Geometry, density: Any, name: str, degree: int, *, is_first: bool
-) -> Moments:
-    """Of what `Probes` can evaluate, on the first mesh or a later one. Collective."""
-    moments, unseen = _integrated(geometry, density, name, degree, seeking=False)
-    most = _MOST_UNSEEN[geometry.dimension] if isinstance(density, Formula) else _MOST_UNSEEN[1]
-    if unseen > most and isinstance(density, Formula):
-        found, unseen = _integrated(geometry, density, name, degree, seeking=True)
-        moments = kept_if_close(geometry, moments, found) if is_first else found
-    if unseen <= most:
-        return moments
-    note = "it has features too fine to integrate, and the bracket may miss the answer"
-    if is_first and geometry.ranks.comm.rank == 0:
-        warnings.warn(f"{name}: {note}", InputWarning, stacklevel=2)
-    return replace(moments, note=note)
+class OnCells(Protocol):
+    """A density that needs to know which cell a point is in."""
+
+    def on(self, geometry: Geometry) -> "OnCells": ...
+
+    def at(self, probes: Probes) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Probed:
+    """A density that is known only at points."""
+
+    density: Density | OnCells
+    name: str
+    is_first: bool = True  # whether this is the mesh that checkpoints know it on
+
+    def moments(self, geometry: Geometry, degree: int) -> Moments:
+        density = self.density if callable(self.density) else self.density.on(geometry)
+        is_formula, given = isinstance(density, Formula), (geometry, density, self.name, degree)
+        moments, unseen = _integrated(*given, "all" if self.is_first else "first")
+        most = _MOST_UNSEEN[geometry.dimension if is_formula else 1]
+        if unseen > most and is_formula:
+            found, unseen = _integrated(*given, "seek")
+            moments = kept_if_close(geometry, moments, found) if self.is_first else found
+        note = "it has features too fine to integrate, and the bracket may miss the answer"
+        if unseen > most and self.is_first and geometry.ranks.comm.rank == 0:
+            warnings.warn(f"{self.name}: {note}", InputWarning, stacklevel=2)
+        later = Probed(density, self.name, is_first=False)
+        return replace(moments, on_finer=later, note=note * bool(unseen > most))
 
 
 def kept_if_close(geometry: Geometry, plain: Moments, better: Moments) -> Moments:
@@ -92,9 +106,12 @@ def kept_if_close(geometry: Geometry, plain: Moments, better: Moments) -> Moment
 
 
 def _integrated(
-    geometry: Geometry, density: Any, name: str, degree: int, *, seeking: bool
+    geometry: Geometry, density: Density | OnCells, name: str, degree: int, checks: str
 ) -> tuple[Moments, float]:
-    """And the share of the mass that the probes may have missed, which `seeking` goes after."""
+    """And the share of the mass that the probes may have missed.
+
+    `checks` look for it in the "first" pieces or in "all", or also "seek" it by subdividing.
+    """
     d, ranks, count = geometry.dimension, geometry.ranks, geometry.cells.size
     points, weights = rules(d)
     fine, misses = np.flatnonzero(weights[0]), (weights[0] - weights[1:]).T
@@ -112,7 +129,7 @@ def _integrated(
             for batch in batches(cells.size):
                 probes = Probes(geometry, cells[batch], shapes[batch], points)
                 found = _checked(density, probes, name)
-                if is_formula or depth == uniform:
+                if depth == uniform or (is_formula and checks != "first"):
                     hidden[batch] = _hidden(density, probes, found) * volumes[batch]
                 found *= volumes[batch, None]
                 values[batch], errors[batch] = found[:, fine], found @ misses
@@ -120,7 +137,7 @@ def _integrated(
         # Stored runs of degree 1 rest on loads that only the first check has subdivided.
         again = np.abs(errors[:, :degree]).max(axis=1) > _PIECE_ERROR * mass
         again &= depth < uniform + _DEEPEST[d]
-        if seeking:
+        if checks == "seek":
             sought = hidden > _PIECE_ERROR * mass
             in_doubt, pieces = ranks.sum([hidden.sum(), 2**d * sought.sum()])
             if in_doubt > _SAME_SAMPLE * mass and pieces < _MOST_SOUGHT and depth < _DEEPEST[1]:
@@ -142,7 +159,7 @@ def _integrated(
     return moments, unseen / max(mass, 1e-300)
 
 
-def _hidden(density: Any, probes: Probes, found: Floats) -> Floats:
+def _hidden(density: Density | OnCells, probes: Probes, found: Floats) -> Floats:
     """For each piece, how far the density may be from what was `found` in it."""
     found = np.ascontiguousarray(found.T)
     least, most = found.min(axis=0), found.max(axis=0)
@@ -193,9 +210,7 @@ def rules(d: int) -> tuple[Floats, Floats]:
 def evaluate(function: Density, points: Floats, name: str) -> Floats:
     """At `points` (…, D)."""
     flat = points.reshape(-1, points.shape[-1])
-    by_axis = np.zeros((3, len(flat)))
-    by_axis[: flat.shape[1]] = flat.T
-    values = np.asarray(function(by_axis))
+    values = np.asarray(function(np.ascontiguousarray(in_space(flat).T)))
     if values.dtype.kind not in "biuf" or values.shape not in ((), (len(flat),), (1, len(flat))):
         raise InputError(
             f"{name}: given points of shape (3, n), a function must return n real numbers, "
@@ -204,7 +219,7 @@ def evaluate(function: Density, points: Floats, name: str) -> Floats:
     return np.broadcast_to(values.astype(float).ravel(), len(flat)).reshape(points.shape[:-1])
 
 
-def _checked(density: Any, probes: Probes, name: str) -> Floats:
+def _checked(density: Density | OnCells, probes: Probes, name: str) -> Floats:
     values = np.array(probes.of(density, name))
     bad = ~(np.isfinite(values) & (values >= 0))
     if bad.any():

@@ -10,7 +10,7 @@ from scipy import special
 from ufl.algorithms import apply_algebra_lowering, apply_derivatives, expand_indices
 
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.loads.densities import Probes
+from pdemedian.fem.loads.densities import Probed, Probes, kept_if_close
 from pdemedian.fem.loads.functions import (
     Expression,
     Polynomials,
@@ -21,6 +21,7 @@ from pdemedian.fem.loads.functions import (
     scalar_of,
     values_at,
 )
+from pdemedian.fem.loads.moments import Moments, Sample
 from pdemedian.support.arrays import Floats
 
 _SAME_NAME = "Abs Sqrt Exp Cos Sin Tan Cosh Sinh Tanh Acos Asin Atan Atan2 Power"
@@ -70,7 +71,20 @@ class Composed:
             return np.broadcast_to(value(self.expression), probes.points.shape[:2]).astype(float)
 
 
-def composed(geometry: Geometry, expression: Any, name: str) -> Composed | None:
+@dataclass(frozen=True, eq=False)
+class Refitted:
+    """An expression as it was `fitted` to the first mesh, unless probing it shows much more."""
+
+    fitted: Sample
+    probed: Probed
+
+    def moments(self, geometry: Geometry, degree: int) -> Moments:
+        return kept_if_close(
+            geometry, *(x.moments(geometry, degree) for x in (self.fitted, self.probed))
+        )
+
+
+def composed(geometry: Geometry, expression: object, name: str) -> Composed | None:
     """None unless it is an expression on this mesh or one below, and no polynomial. Collective."""
     if not isinstance(expression, ufl.core.expr.Expr) or is_polynomial(expression):
         return None

@@ -32,10 +32,6 @@ class Polynomials:
     degree: int
     exact: bool = True
 
-    def is_below(self, geometry: Geometry) -> bool:
-        """Whether `geometry` is this one, or was refined from it."""
-        return geometry.descends_from(self.geometry)
-
     def on(self, geometry: Geometry) -> "Polynomials":
         """The same density on a geometry that was refined from this one. Collective."""
         if geometry is self.geometry:
@@ -54,6 +50,16 @@ class Polynomials:
             table = bernstein.tabulate(0, basis(d, self.degree).points)[0, :, :, 0]
             values = values[:, :1] + (values - values[:, :1]) @ np.linalg.inv(table).T
         return np.column_stack([values.min(axis=1), values.max(axis=1)])
+
+    def moments(self, geometry: Geometry, degree: int) -> Moments:
+        sample, d = self.on(geometry), geometry.dimension
+        points, weights = rule(d, sample.degree + max(sample.degree, 2))
+        table = basis(d, sample.degree).tabulate(0, points[:, 1:].copy())[0, :, :, 0]
+        products = np.einsum("q,qk,qa,qb->kab", weights, table, points, points)
+        shares = sample.values * geometry.volumes[:, None]
+        moments = np.tensordot(shares, products if degree == 2 else products.sum(axis=2), 1)
+        squares = (shares * (sample.values @ (table.T * weights @ table))).sum(axis=1)
+        return Moments(moments, squares, exact=sample.exact, on_finer=sample)
 
 
 def as_polynomials(geometry: Geometry, sample: Held | Expression, name: str) -> Polynomials:
@@ -85,27 +91,25 @@ def home_of(geometry: Geometry, density: Expression, name: str) -> Geometry:
     return home
 
 
-def polynomial_moments(geometry: Geometry, sample: Polynomials, degree: int) -> Moments:
-    """Collective."""
-    sample, d = sample.on(geometry), geometry.dimension
-    points, weights = rule(d, sample.degree + max(sample.degree, 2))
-    table = basis(d, sample.degree).tabulate(0, points[:, 1:].copy())[0, :, :, 0]
-    products = np.einsum("q,qk,qa,qb->kab", weights, table, points, points)
-    shares = sample.values * geometry.volumes[:, None]
-    moments = np.tensordot(shares, products if degree == 2 else products.sum(axis=2), 1)
-    squares = (shares * (sample.values @ (table.T * weights @ table))).sum(axis=1)
-    return Moments(moments, squares, exact=sample.exact, on_finer=sample)
+@dataclass(frozen=True, eq=False)
+class Form:
+    """An expression on the mesh itself, which DOLFINx integrates, to degree 1 only."""
 
+    density: Expression
+    name: str
 
-def function_moments(geometry: Geometry, density: Expression, name: str) -> Moments:
-    """Of degree 1, by DOLFINx's own quadrature. Collective."""
-    mesh, pieces, scalar = geometry.given_mesh, geometry.pieces, _checked(geometry, density, name)
-    shares = _tested(dolfinx.fem.functionspace(mesh, ("DG", 1)), scalar)
-    if pieces is not None:
-        # A corner's share is spread evenly over the pieces that have that corner.
-        slots = pieces.parents[:, None] * shares.shape[1] + pieces.corners
-        shares = geometry.from_pieces(shares.ravel()[slots] / np.bincount(slots.ravel())[slots])
-    return Moments(shares, None, exact=_is_exact(geometry, density))
+    def moments(self, geometry: Geometry, degree: int) -> Moments:
+        mesh, pieces, scalar = (
+            geometry.given_mesh,
+            geometry.pieces,
+            _checked(geometry, self.density, self.name),
+        )
+        shares = _tested(dolfinx.fem.functionspace(mesh, ("DG", 1)), scalar)
+        if pieces is not None:
+            # A corner's share is spread evenly over the pieces that have that corner.
+            slots = pieces.parents[:, None] * shares.shape[1] + pieces.corners
+            shares = geometry.from_pieces(shares.ravel()[slots] / np.bincount(slots.ravel())[slots])
+        return Moments(shares, None, exact=_is_exact(geometry, self.density))
 
 
 def _is_exact(geometry: Geometry, density: Expression) -> bool:

@@ -1,10 +1,18 @@
-"""What every kind of sample is reduced to."""
+"""The Sample interface, and what every kind of sample is reduced to."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
+from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import mean_weights
 from pdemedian.support.arrays import Floats
+
+
+class Sample(Protocol):
+    """A measure that can be integrated on a mesh, and on those that are refined from it."""
+
+    def moments(self, geometry: Geometry, degree: int) -> "Moments":
+        """Against the polynomials of `degree` 1 or 2 on each cell. Collective."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +30,7 @@ class Moments:
         outside: the share of an image's mass that misses the domain.
         is_atomic: whether it is made of points.
         spills: whether it may have mass beyond the mesh, in a shape that the mesh is inscribed in.
-        on_finer: the sample as it is to be integrated on a refinement of this mesh.
+        on_finer: the sample as it is to be integrated on a refinement of this mesh, if not as here.
         identity: equal for two samples only if they are the same.
     """
 
@@ -35,8 +43,8 @@ class Moments:
     is_atomic: bool = False
     spills: bool = False
     note: str = ""
-    on_finer: Any = None
-    identity: Any = None
+    on_finer: Sample | None = None
+    identity: object = None
 
     def less_mean(self) -> Floats:
         """The quadratic moments of the sample less its mean on each cell."""

@@ -1,5 +1,7 @@
 """The exact moments of an image: cells are cut along the pixel borders, and each piece is added."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pdemedian.fem.geometry.cells import Geometry
@@ -14,35 +16,42 @@ _LARGEST_BOX_SCANNED = 256
 _ROUNDING = 1e-12
 
 
-def pixel_moments(geometry: Geometry, image: Held, degree: int) -> Moments:
-    """Collective."""
-    shape, box, peak = (image.facts[key] for key in ("shape", "box", "peak"))
-    axes = len(shape)
-    if not geometry.axes <= axes <= geometry.ambient_dimension:
-        raise InputError(f"{image.name}: a {axes}D image on a mesh in {geometry.axes}D")
-    lower, upper = geometry.lower[:axes], geometry.upper[:axes]
-    if box is not None:
-        lower, upper = np.reshape(box, (2, -1))
-    if np.any(upper <= lower):
-        raise InputError(f"{image.name}: the mesh's bounding box is flat: give the image a box")
-    pixel = (upper - lower) / shape
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    held: Held
 
-    positions = np.full((geometry.nodes.size, 3), 0.5)
-    positions[:, :axes] = (geometry.points[:, :axes] - lower) / pixel
-    ends = positions.min(axis=0, initial=np.inf), positions.max(axis=0, initial=-np.inf)
-    first = np.floor(ends[0][:axes] - 1).clip(0, np.subtract(shape, 1)).astype(int)
-    last = np.ceil(ends[1][:axes] + 1).clip(first + 1, shape).astype(int)
-    positions[:, :axes] -= first
-    voxels = np.ascontiguousarray(np.atleast_3d(image.window(first, last) / peak))
-    count, corners = geometry.corners.shape
-    means, squares = np.zeros((count, corners, corners if degree == 2 else 1)), np.zeros(count)
-    _integrate(geometry.corners, positions, voxels, means, squares)
-    shares = means * geometry.volumes[:, None, None]
-    whole = image.facts["sum"] / peak * np.prod(pixel / geometry.length_scale)
-    outside = 1 - geometry.ranks.sum(shares.sum()) / whole if axes == geometry.dimension else 0.0
-    shares = shares if degree == 2 else shares[:, :, 0]
-    spills = box is None or outside > _ROUNDING or axes > geometry.dimension
-    return Moments(shares, squares * geometry.volumes, outside=max(0.0, outside), spills=spills)
+    def moments(self, geometry: Geometry, degree: int) -> Moments:
+        shape, box, peak = (self.held.facts[key] for key in ("shape", "box", "peak"))
+        axes = len(shape)
+        if not geometry.axes <= axes <= geometry.ambient_dimension:
+            raise InputError(f"{self.held.name}: a {axes}D image on a mesh in {geometry.axes}D")
+        lower, upper = geometry.lower[:axes], geometry.upper[:axes]
+        if box is not None:
+            lower, upper = np.reshape(box, (2, -1))
+        if np.any(upper <= lower):
+            raise InputError(
+                f"{self.held.name}: the mesh's bounding box is flat: give the image a box"
+            )
+        pixel = (upper - lower) / shape
+
+        positions = np.full((geometry.nodes.size, 3), 0.5)
+        positions[:, :axes] = (geometry.points[:, :axes] - lower) / pixel
+        ends = positions.min(axis=0, initial=np.inf), positions.max(axis=0, initial=-np.inf)
+        first = np.floor(ends[0][:axes] - 1).clip(0, np.subtract(shape, 1)).astype(int)
+        last = np.ceil(ends[1][:axes] + 1).clip(first + 1, shape).astype(int)
+        positions[:, :axes] -= first
+        voxels = np.ascontiguousarray(np.atleast_3d(self.held.window(first, last) / peak))
+        count, corners = geometry.corners.shape
+        means, squares = np.zeros((count, corners, corners if degree == 2 else 1)), np.zeros(count)
+        _integrate(geometry.corners, positions, voxels, means, squares)
+        shares = means * geometry.volumes[:, None, None]
+        whole = self.held.facts["sum"] / peak * np.prod(pixel / geometry.length_scale)
+        outside = (
+            1 - geometry.ranks.sum(shares.sum()) / whole if axes == geometry.dimension else 0.0
+        )
+        shares = shares if degree == 2 else shares[:, :, 0]
+        spills = box is None or outside > _ROUNDING or axes > geometry.dimension
+        return Moments(shares, squares * geometry.volumes, outside=max(0.0, outside), spills=spills)
 
 
 @kernel

@@ -36,41 +36,41 @@ class OnSimplices:
     degree: int
     exact: bool = True
 
+    def moments(self, geometry: Geometry, degree: int) -> Moments:
+        """Cut the simplices along the mesh's facets, until each piece lies in a cell."""
+        d, axes, count = geometry.dimension, geometry.ambient_dimension, geometry.cells.size
+        k, kept = self.corners.shape[1] - 1, self.values.any(axis=1)
+        reference = np.broadcast_to(np.eye(k + 1, k, -1), (int(kept.sum()), k + 1, k))
+        simplices = np.concatenate([self.corners[kept], reference], axis=2), self.values[kept]
+        points, weights = rule(k, self.degree + max(self.degree, 2))
 
-def simplex_moments(geometry: Geometry, sample: OnSimplices, degree: int) -> Moments:
-    """Cut the simplices along the mesh's facets, until each piece lies in a cell. Collective."""
-    d, axes, count = geometry.dimension, geometry.ambient_dimension, geometry.cells.size
-    k, kept = sample.corners.shape[1] - 1, sample.values.any(axis=1)
-    reference = np.broadcast_to(np.eye(k + 1, k, -1), (int(kept.sum()), k + 1, k))
-    simplices = np.concatenate([sample.corners[kept], reference], axis=2), sample.values[kept]
-    points, weights = rule(k, sample.degree + max(sample.degree, 2))
+        def masses_at(pieces: Floats, values: Floats) -> tuple[Floats, Floats]:
+            found = values_at(basis(k, self.degree), values, points, pieces[:, :, axes:])
+            sizes = measures(pieces[:, :, :axes]) / geometry.length_scale**k
+            return found, found * weights * sizes[:, None]
 
-    def masses_at(pieces: Floats, values: Floats) -> tuple[Floats, Floats]:
-        found = values_at(basis(k, sample.degree), values, points, pieces[:, :, axes:])
-        sizes = measures(pieces[:, :, :axes]) / geometry.length_scale**k
-        return found, found * weights * sizes[:, None]
-
-    totals, squares, slack = np.zeros((count, d + 1, d + 1)), np.zeros(count), 0.0
-    for pieces, values, cells in (_clipped if k == axes else _projected)(geometry, *simplices):
-        corners = geometry.points[geometry.corners[cells]]
-        hats = barycentric(corners, pieces[:, :, :axes]).clip(min=0)
-        hats /= hats.sum(axis=2, keepdims=True)
-        (density, masses), where = masses_at(pieces, values), points @ hats
-        add_rows(totals, cells, (where * masses[:, :, None]).swapaxes(1, 2) @ where)
-        add_rows(squares, cells, (density * masses).sum(axis=1))
-        slack += masses.sum(axis=1) @ lengths(hats @ corners - pieces[:, :, :axes]).max(axis=1)
-    mass, whole, slack = geometry.ranks.sum([totals.sum(), masses_at(*simplices)[1].sum(), slack])
-    slack /= (mass or 1.0) * geometry.length_scale
-    outside = max(0.0, 1 - mass / (whole or 1.0) - 10 * _TOUCHING)
-    return Moments(
-        totals if degree == 2 else totals.sum(axis=2),
-        squares if k == d else None,
-        exact=sample.exact and (k < d or slack < _TOUCHING),  # moving a piece changes ∫f² too
-        slack=slack,
-        outside=outside,
-        spills=outside > 0,
-        on_finer=sample,
-    )
+        totals, squares, slack = np.zeros((count, d + 1, d + 1)), np.zeros(count), 0.0
+        for pieces, values, cells in (_clipped if k == axes else _projected)(geometry, *simplices):
+            corners = geometry.points[geometry.corners[cells]]
+            hats = barycentric(corners, pieces[:, :, :axes]).clip(min=0)
+            hats /= hats.sum(axis=2, keepdims=True)
+            (density, masses), where = masses_at(pieces, values), points @ hats
+            add_rows(totals, cells, (where * masses[:, :, None]).swapaxes(1, 2) @ where)
+            add_rows(squares, cells, (density * masses).sum(axis=1))
+            slack += masses.sum(axis=1) @ lengths(hats @ corners - pieces[:, :, :axes]).max(axis=1)
+        mass, whole, slack = geometry.ranks.sum(
+            [totals.sum(), masses_at(*simplices)[1].sum(), slack]
+        )
+        slack /= (mass or 1.0) * geometry.length_scale
+        outside = max(0.0, 1 - mass / (whole or 1.0) - 10 * _TOUCHING)
+        return Moments(
+            totals if degree == 2 else totals.sum(axis=2),
+            squares if k == d else None,
+            exact=self.exact and (k < d or slack < _TOUCHING),  # moving a piece changes ∫f² too
+            slack=slack,
+            outside=outside,
+            spills=outside > 0,
+        )
 
 
 def _clipped(geometry: Geometry, simplices: Floats, values: Floats) -> Iterator[Placed]:

@@ -8,7 +8,9 @@ _PER_FACTOR_ENTRY = 4.5e-8  # the rest of a factorisation, and five solves with 
 _SPLITTING_STEP_PER_UNKNOWN = {1: 1e-7, 2: 1.5e-7, 3: 3.5e-7}
 _KRYLOV_STEP_PER_UNKNOWN = {1: 1e-5, 2: 3e-5, 3: 3e-5}  # a Newton step, at N = 3 and gap 1e-3
 # Entries of a Laplacian's factor, past which one cycle is cheaper than a solve with it.
-_LARGEST_FACTOR = {"algebraic": 5e5, "geometric": 5e4}
+# A warm start brings the levels for a geometric one.
+_LARGEST_FACTOR = {"cold": 5e5, "warm": 5e4}
+_POLISHED = 1e-5  # the gap below which polishing slows down
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Size:
 
     @property
     def favours_multigrid(self) -> bool:
-        return self.factor_entries(1) > _LARGEST_FACTOR["geometric" if self.aim else "algebraic"]
+        return self.factor_entries(1) > _LARGEST_FACTOR["warm" if self.aim else "cold"]
 
     def factor_entries(self, block: int) -> float:
         """Of a nested-dissection Cholesky factor on a compact domain; thin ones need fewer."""
@@ -30,6 +32,17 @@ class Size:
 
     def splitting_step(self) -> float:
         return self.unknowns * self.samples * _SPLITTING_STEP_PER_UNKNOWN[self.dimension]
+
+    def splitting_run(self, linear_solver: str, tol: float, round_steps: int | None) -> float:
+        steps = 80 * (1e-2 / tol) ** 0.8
+        if round_steps is not None:
+            steps = round_steps * max(1.0, _POLISHED / tol) ** 0.5
+        slowdown = 1 if self.favours_multigrid == (linear_solver == "multigrid") else 2
+        return slowdown * self.splitting_step() * steps
+
+    def newton_start(self, linear_solver: str) -> float:
+        step = self.splitting_step()
+        return min(100 * step + 4 * self.newton_step(linear_solver), 800 * step)
 
     def newton_step(self, linear_solver: str, tol: float = 1e-3) -> float:
         n, block = self.unknowns, self.samples

@@ -18,6 +18,8 @@ from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats, Ints
 
+INTERRUPTED = "interrupted"
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -86,7 +88,7 @@ class Attempt:
     @property
     def hindrance(self) -> str:
         """Why it stopped short, if it did."""
-        return "" if self.converged else "interrupted" if self.interrupted else self.failure
+        return "" if self.converged else INTERRUPTED if self.interrupted else self.failure
 
     def consider(self, certificate: Certificate | None) -> None:
         if certificate is not None and self.aim is not None:
@@ -130,7 +132,6 @@ class Method(ABC):
         # Gᵀ w G, held at zero in one row. Its right sides must sum to zero.
         self.laplace = self.scalar_system({0: element.gradient.heaviest(element.masses)})
         self.laplace.assemble(None, 0 * element.masses)
-        self.repairer = self.laplace  # the same matrix, for certificates
 
     @staticmethod
     def lacks(element: type[Element], stage: Stage) -> str | None:
@@ -163,7 +164,7 @@ class Method(ABC):
         )
 
     def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
-        return certify(self.problem, self.repairer, stage, iterate)
+        return certify(self.problem, self.laplace, stage, iterate)
 
     def first_certificate(self, stage: Stage, start: Iterate, aim: Aim | None) -> Certificate:
         return self.certify(stage, start)

@@ -8,31 +8,30 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.fem.methods.primal_dual.newton import SITE_WEIGHT, Variables, packed
-from pdemedian.fem.methods.splitting.method import RELAXATION, Splitting
+from pdemedian.fem.methods.primal_dual import tuning
+from pdemedian.fem.methods.primal_dual.newton import Variables, packed
+from pdemedian.fem.methods.splitting.stepper import Stepper
+from pdemedian.fem.methods.splitting.tuning import RELAXATION
 from pdemedian.support.arrays import Floats
-
-_SHORTER_STEP = 0.6  # the smoothed flows move less than the sharp ones, so a shorter step suits
 
 
 def central_point(
-    splitting: Splitting, stage: Stage, t: float, steps: int, interrupted: Callable[[], bool]
+    stepper: Stepper, t: float, steps: int, interrupted: Callable[[], bool]
 ) -> Variables:
-    """Take `steps` smoothed steps from where `splitting` stands. Collective."""
-    problem, now = splitting.problem, splitting.iterate
-    u, step = now.potentials, _SHORTER_STEP * splitting.step
-    density_step = step * splitting.kappa
+    """Take `steps` smoothed steps from where `stepper` stands. Collective."""
+    problem, stage, now = stepper.problem, stepper.stage, stepper.iterate
+    stepper.step *= tuning.CENTRING_STEP
+    u, step, density_step = now.potentials, stepper.step, stepper.step * stepper.kappa
     damping = 1 + density_step * stage.eps
 
     def next_density() -> Floats:
         pushed = (now.density + density_step * problem.mean(u)) / damping
-        return _parts(pushed, density_step / damping * SITE_WEIGHT * t)[0]
+        return _parts(pushed, density_step / damping * tuning.SITE_WEIGHT * t)[0]
 
     mu = lengths(now.flows) + t
     for _ in range(steps):
-        splitting.advance(next_density(), step, RELAXATION, t, mu)
+        stepper.advance(next_density(), RELAXATION, t, mu)
         if interrupted():
             break
 
@@ -46,7 +45,7 @@ def central_point(
     z = packed((z_large + z_small) / 2, (z_large - z_small)[:, :, None] * tail)
     s = packed((s_large + s_small) / 2, (s_small - s_large)[:, :, None] * tail) / step
     density = next_density()
-    return Variables(u, s, SITE_WEIGHT * t / density, z, density)
+    return Variables(u, s, tuning.SITE_WEIGHT * t / density, z, density)
 
 
 def _parts(x: Floats, product: float) -> tuple[Floats, Floats]:

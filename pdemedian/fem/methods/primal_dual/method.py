@@ -18,9 +18,9 @@ from pdemedian.fem.linalg.linear_solvers import BLOCK_OPTIONS, Breakdown
 from pdemedian.fem.linalg.system import System
 from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.methods.method import Attempt, Choice, Method, State
+from pdemedian.fem.methods.primal_dual import tuning
 from pdemedian.fem.methods.primal_dual.centring import central_point
 from pdemedian.fem.methods.primal_dual.newton import (
-    TO_BOUNDARY,
     Linearisation,
     Variables,
     by_cone,
@@ -29,18 +29,8 @@ from pdemedian.fem.methods.primal_dual.newton import (
 from pdemedian.fem.methods.splitting.method import Splitting
 from pdemedian.fem.problem import Problem
 
-_CORRECTORS = 3
-_CORRECTOR_REACH = 0.2
 _PATIENCE = 12  # steps with no better gap, after which rounding is taken to have won
-
-_NEAR = 1.5e-2  # a gap from which Newton's method is faster than splitting
-_NEWTON_GAIN = math.log(3)  # of one Newton step, on the logarithm of the gap
-_MOST_STEPS = 400  # of splitting, and again of centring
-_FEWEST_STEPS = 25
-_UNKNOWNS_PER_STEP = 200  # finer meshes need more centring to keep Newton's steps as few
 _SMALLEST_GAP = 1e-9
-_REACH = 0.8  # k centring steps come close to the central point whose gap is this over k
-_FACTORED_STEP_SLOWDOWN = 2  # of a splitting step that solves with MUMPS instead of a cycle
 
 
 class PrimalDual(Method):
@@ -52,18 +42,15 @@ class PrimalDual(Method):
         setting = (BLOCK_OPTIONS[choice.linear_solver], choice.options)
         self._system = System(problem.element.gradient, problem.weights, problem.pins(), setting)
         self._splitting = Splitting(problem, replace(choice, options={}))
-        self.laplace = self.repairer = self._splitting.laplace
+        self.laplace = self._splitting.laplace
         if choice.laplace_solver != choice.linear_solver:
             # One cycle is best for the start, but certificates need full solves.
             super().__init__(problem, replace(choice, laplace_solver=choice.linear_solver))
-            self._splitting.repairer = self.laplace
 
     @staticmethod
     def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
-        step = size.splitting_step()
-        start = min(100 * step + 4 * size.newton_step(linear_solver), 800 * step)
         entries = size.factor_entries(size.samples) + 2 * size.factor_entries(1)
-        return start + size.newton_run(linear_solver, tol), entries
+        return size.newton_start(linear_solver) + size.newton_run(linear_solver, tol), entries
 
     def begin(self, attempt: Attempt, start: State) -> None:
         self._stage = attempt.stage
@@ -95,34 +82,26 @@ class PrimalDual(Method):
 
     def _start_by_splitting(self, attempt: Attempt, start: State) -> None:
         """Splitting does the early work, which grows most with the mesh, and finds the path."""
-        splitting, size = self._splitting, self.choice.size
-        newton_cost = size.newton_step(self.choice.linear_solver) / size.splitting_step()
-        if splitting.choice.laplace_solver == "cholesky":
-            newton_cost /= _FACTORED_STEP_SLOWDOWN
+        splitting, size, element = self._splitting, self.choice.size, self.problem.element
         splitting.begin(attempt, start)
-        checked_at, gap = 0, attempt.best.error
-        for count, certificate in enumerate(
-            splitting.steps(_NEAR / 2) if gap > _NEAR / 2 else (), 1
-        ):
-            if attempt.record(splitting, certificate, starting=True) or count >= _MOST_STEPS:
-                break
-            if certificate is not None:
-                gain = math.log(gap / certificate.error) * newton_cost / (count - checked_at)
-                checked_at, gap = count, certificate.error
-                if gap <= _NEAR and gain < _NEWTON_GAIN:
+        if attempt.best.error > tuning.NEAR:
+            for count, certificate in enumerate(splitting.steps(tuning.NEAR / 2, self.certify), 1):
+                stop = attempt.record(splitting, certificate, starting=True)
+                if stop or count >= tuning.MOST_STEPS or attempt.best.error <= tuning.NEAR:
                     break
 
         def interrupted() -> bool:
             return attempt.record(splitting, None, starting=True) and attempt.interrupted
 
         if not attempt.interrupted:
-            steps = max(size.unknowns / _UNKNOWNS_PER_STEP, 2 * newton_cost) / size.crowding
-            steps, error = round(min(max(steps, _FEWEST_STEPS), _MOST_STEPS)), attempt.best.error
-            self._gap = max(min(_REACH / steps, error / 2), error / 10, _SMALLEST_GAP)
-            element = self.problem.element
+            as_dear = size.newton_step(self.choice.linear_solver) / size.splitting_step()
+            steps = max(size.unknowns / tuning.POINTS_PER_STEP, as_dear) / size.crowding
+            steps = round(min(max(steps, tuning.FEWEST_STEPS), tuning.MOST_STEPS))
+            # k steps come close to the central point whose gap is 1/k, if that is within reach.
+            error = attempt.best.error
+            self._gap = max(min(1 / steps, error / 2), error / tuning.CENTRAL_BAND, _SMALLEST_GAP)
             t = self._gap * max(attempt.best.energy, element.smallest_scale) / element.measure
-            steps = 5 if attempt.converged else steps
-            self._point = central_point(splitting, self._stage, t, steps, interrupted)
+            self._point = central_point(splitting.stepper, t, steps, interrupted)
         splitting.rest()
 
     def _advance(self) -> None:
@@ -136,17 +115,17 @@ class PrimalDual(Method):
 
         aims = system.corrected_aims(direction, t)
         direction, steps = system.solve(*aims)
-        for _ in range(_CORRECTORS):
-            if min(steps) > TO_BOUNDARY:
+        for _ in range(tuning.CORRECTORS):
+            if min(steps) > tuning.TO_BOUNDARY:
                 break
-            hoped = (min(1.0, steps[0] + _CORRECTOR_REACH), min(1.0, steps[1] + _CORRECTOR_REACH))
-            aims = system.recentred_aims(aims, direction, hoped, t)
+            hoped = np.minimum(np.add(steps, tuning.CORRECTOR_REACH), 1.0)
+            aims = system.recentred_aims(aims, direction, (hoped[0], hoped[1]), t)
             better, longer = system.solve(*aims)
-            if sum(longer) <= 1.01 * sum(steps):
+            if sum(longer) <= sum(steps):
                 break
             direction, steps = better, longer
 
-        dual, primal = (TO_BOUNDARY * step for step in steps)
+        dual, primal = (tuning.TO_BOUNDARY * step for step in steps)
         self._point = Variables(
             point.u + dual * direction.u,
             point.s + dual * direction.s,

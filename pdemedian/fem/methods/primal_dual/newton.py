@@ -9,15 +9,10 @@ from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.gradient import rows
 from pdemedian.fem.linalg.linear_solvers import Breakdown
 from pdemedian.fem.linalg.system import System
-from pdemedian.fem.methods.primal_dual import cones
+from pdemedian.fem.methods.primal_dual import cones, tuning
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
-SITE_WEIGHT = 0.03  # ω. With 1, ν gathers too late on the path, and the steps double
-TO_BOUNDARY = 0.9
-_CENTRAL_BAND = (0.1, 10.0)
-_FORCING = 0.03  # Krylov tolerances are this times the square root of the gap
-_LOOSEST = 1e-2  # Krylov tolerance, and enough for the predictor, which only sets t
 _PROXIMAL = 1e-15
 
 
@@ -41,7 +36,7 @@ class Linearisation:
         self, problem: Problem, stage: Stage, point: Variables, system: System, gap: float
     ) -> None:
         self._problem, self._stage, self._point, self._system = problem, stage, point, system
-        self._rtol, self._predicted = min(_FORCING * math.sqrt(gap), _LOOSEST), False
+        self._rtol, self._predicted = min(tuning.FORCING * math.sqrt(gap), tuning.LOOSEST), False
         element, count = problem.element, len(point.s)
         zero, scaling, eta = element.gradient.zero, np.empty_like(point.s), np.empty(count)
         self._at, self._scratch = (point.s, point.z, scaling, eta, zero), np.empty(count)
@@ -71,9 +66,10 @@ class Linearisation:
         cones.directions(*equations, self._slope_defect, ds, dz)
         offset = (site_aim - point.density * self._slack_defect) / self._damping
         right_side = self._defect - element.gradient.adjoint(by_cone(problem, dz)[:, :, 1:])
-        right_side[: len(offset)] -= (element.masses * offset)[:, None]
+        taken = element.from_sites(element.masses * offset)
+        right_side[: len(taken)] -= taken[:, None]
 
-        rtol = self._rtol if self._predicted else _LOOSEST
+        rtol = self._rtol if self._predicted else tuning.LOOSEST
         du = self._system.solve(right_side * problem.weights, rtol, from_last=self._predicted)
         self._predicted = True
         gradients = rows(element.gradient(du))
@@ -96,18 +92,25 @@ class Linearisation:
         products = np.einsum("ij,ij->i", s, z).reshape(-1, self._problem.count)
         on_cones = element.gradient.integrate(products)
         on_sites = element.sites.sum(self._site_products(direction, steps), element.masses)
-        return (self._problem.weights @ on_cones + on_sites) / ((1 + SITE_WEIGHT) * element.measure)
+        return (self._problem.weights @ on_cones + on_sites) / (
+            (1 + tuning.SITE_WEIGHT) * element.measure
+        )
 
     def corrected_aims(self, predictor: Variables, t: float) -> Aims:
         point, aim = self._point, -self._point.z
         cones.correct_aim(self._at, (predictor.s, predictor.z, (1.0, 1.0)), t, aim)
-        return aim, SITE_WEIGHT * t - point.density * point.r - predictor.density * predictor.r
+        return (
+            aim,
+            tuning.SITE_WEIGHT * t - point.density * point.r - predictor.density * predictor.r,
+        )
 
     def recentred_aims(self, aims: Aims, direction: Variables, steps: Steps, t: float) -> Aims:
-        aim, low, high = aims[0].copy(), _CENTRAL_BAND[0] * t, _CENTRAL_BAND[1] * t
+        aim, low, high = aims[0].copy(), t / tuning.CENTRAL_BAND, t * tuning.CENTRAL_BAND
         cones.recentre_aim(self._at, (direction.s, direction.z, steps), low, high, aim)
-        products = self._site_products(direction, steps) / SITE_WEIGHT
-        return aim, aims[1] + SITE_WEIGHT * np.maximum(products.clip(low, high) - products, -high)
+        products = self._site_products(direction, steps) / tuning.SITE_WEIGHT
+        return aim, aims[1] + tuning.SITE_WEIGHT * np.maximum(
+            products.clip(low, high) - products, -high
+        )
 
     def _site_products(self, direction: Variables, steps: Steps) -> Floats:
         r = self._point.r + steps[0] * direction.r
@@ -119,7 +122,7 @@ class Linearisation:
         pressure = self._problem.element.ranks.max(math.inf if math.isnan(pressure) else pressure)
         if math.isinf(pressure):
             raise Breakdown("the Newton direction is not finite")
-        return 1 / max(pressure, TO_BOUNDARY)
+        return 1 / max(pressure, tuning.TO_BOUNDARY)
 
 
 def packed(head: Floats, tail: Floats) -> Floats:

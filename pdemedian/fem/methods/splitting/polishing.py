@@ -6,99 +6,71 @@ the step that serves both to one of these extremes, and k steps leave an error o
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
 from pdemedian.fem.bounds.certificate import certify_below
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.fem.methods.method import Attempt
+from pdemedian.fem.methods.method import Attempt, Method
+from pdemedian.fem.methods.splitting import tuning
+from pdemedian.fem.methods.splitting.stepper import Stepper
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
-if TYPE_CHECKING:
-    from pdemedian.fem.methods.splitting.method import Splitting
-
-
-@dataclass(frozen=True)
-class Ramp:
-    first: float  # in units of the step that serves both bounds
-    last: float
-    delay: float = 1.0  # the exponent of the progress along it
-    relaxation: float = 1.75
-
-
-_ALONE = {"upper": Ramp(4.0, 5e-5, 2.0, 1.85), "lower": Ramp(0.3, 2e4)}
-# For both bounds a trunk forks into two branches. Each has its share of the round's steps.
-_TRUNK = Ramp(1.5, 0.5), 0.35
-_BRANCHES = {"upper": (Ramp(0.5, 5e-5), 0.22), "lower": (Ramp(2.0, 1e4, relaxation=1.5), 0.43)}
-_ERRORS = {"upper": 0.2, "lower": 0.5, "both": 5.0}  # of a round of k steps, times k²
-_KAPPA = 15.0  # over the square of a site's width
-_WITHOUT_FLOW = 0.02  # the factor of the step there
-_WITHOUT_DENSITY = 0.005  # and that of κ, which would hold back the mean of the potentials
-_FEWEST_STEPS, _MOST_STEPS = 40, 2000  # in a round; a shorter one freezes its noise in
-
 
 def round_steps(side: str, tol: float) -> int:
-    """What reaches `tol` on the benchmarks."""
-    return math.ceil(max(math.sqrt(_ERRORS[side] / tol), _FEWEST_STEPS))
+    return math.ceil(max(math.sqrt(tuning.ROUND_ERROR[side] / tol), tuning.FEWEST_STEPS))
 
 
-def polish(splitting: "Splitting", attempt: Attempt) -> None:
+def polish(method: Method, stepper: Stepper, attempt: Attempt) -> None:
     """Work on the bound that `attempt` aims at, or on both until they meet. Collective."""
     assert attempt.aim is not None
-    side, start, rounds = attempt.aim.side, splitting.iterate, _Rounds(splitting, attempt)
-    steps = min(round_steps(side, attempt.tol), _MOST_STEPS)
-    while side == "both":
-        if rounds.forked(start, steps):
+    problem, side, start, balanced = (
+        stepper.problem,
+        attempt.aim.side,
+        stepper.iterate,
+        stepper.step,
+    )
+    longest = (attempt.last_step - attempt.work.iterations) // tuning.CHECK_STEPS
+    steps = min(round_steps(side, attempt.tol), max(longest, tuning.FEWEST_STEPS))
+
+    def anneal(iterate: Iterate, side: str, steps: int, lead: float) -> bool:
+        """Move `iterate` in place, and tell whether the attempt said to stop."""
+        stepper.iterate, span = iterate, tuning.SPAN
+        ramps = {"upper": (lead, 1 / span), "lower": (1 / lead, span), "both": (1 / lead, lead)}
+        for count in range(1, steps + 1):
+            # The flows need longer before their step may fall.
+            (first, last), progress = ramps[side], (count / steps) ** (1 + (side == "upper"))
+            stepper.step = balanced * first * (last / first) ** progress
+            stepper.plain_step(tuning.RELAXATION if count < steps else 1.0)
+            certificate = None
+            if count == steps and side == "lower":
+                certificate = certify_below(problem, attempt.stage, stepper.flattened())
+            elif count == steps and side == "upper":
+                certificate = method.certify(attempt.stage, iterate)
+            if attempt.record(method, certificate):
+                return True
+        return False
+
+    stepper.set_metric(tuning.KAPPA, *_local_scales(problem, start))
+    while side == "both":  # a trunk at the middle step, and a branch from it for each bound
+        if anneal(start, side, steps // 3, tuning.FORK) or any(
+            anneal(start.copy(), branch, ninths * steps // 9, tuning.FORK)
+            for branch, ninths in (("upper", 2), ("lower", 4))
+        ):
             return
-        growth = min(math.sqrt(attempt.best.error / attempt.tol), 2.0)
-        steps = min(math.ceil(steps * growth), _MOST_STEPS)
-    if rounds.alone(side, start, steps):
+        growth = min(math.sqrt(attempt.best.error / attempt.tol), 2)
+        steps = min(math.ceil(steps * growth), max(longest, steps))
+        stepper.set_metric(tuning.KAPPA, *_local_scales(problem, start))
+    if anneal(start.copy(), side, steps, tuning.LEAD):
         return
     if attempt.best.lower_bound * (1 + attempt.tol) > attempt.aim.enough:  # cheaper than a level
         start = replace(start, potentials=attempt.best.iterate.potentials)
-        if rounds.alone(side, start, 3 * steps // 2):
+        if anneal(start.copy(), side, math.ceil(tuning.GROWTH * steps), tuning.LEAD):
             return
     attempt.settled = True
-
-
-class _Rounds:
-    """Each method returns whether the attempt said to stop, and is collective."""
-
-    def __init__(self, splitting: "Splitting", attempt: Attempt) -> None:
-        self._splitting, self._attempt, self._balanced = splitting, attempt, splitting.step
-
-    def alone(self, side: str, start: Iterate, steps: int) -> bool:
-        self._scales = _local_scales(self._splitting.problem, start)
-        return self._anneal(start.copy(), _ALONE[side], steps, side)
-
-    def forked(self, trunk: Iterate, steps: int) -> bool:
-        """The `trunk` moves on in place."""
-        self._scales = _local_scales(self._splitting.problem, trunk)
-        return self._anneal(trunk, _TRUNK[0], round(steps * _TRUNK[1])) or any(
-            self._anneal(trunk.copy(), ramp, round(steps * share), side)
-            for side, (ramp, share) in _BRANCHES.items()
-        )
-
-    def _anneal(self, iterate: Iterate, ramp: Ramp, steps: int, side: str | None = None) -> bool:
-        splitting, attempt = self._splitting, self._attempt
-        splitting.iterate = iterate
-        splitting.set_metric(_KAPPA, self._scales)
-        for count in range(1, steps + 1):
-            progress = (count / steps) ** ramp.delay
-            splitting.step = self._balanced * ramp.first * (ramp.last / ramp.first) ** progress
-            splitting.plain_step(ramp.relaxation if count < steps else 1.0)
-            certificate = None
-            if count == steps and side == "lower":
-                certificate = certify_below(splitting.problem, attempt.stage, splitting.flattened())
-            elif count == steps and side == "upper":
-                certificate = splitting.certify(attempt.stage, iterate)
-            if attempt.record(splitting, certificate):
-                return True
-        return False
 
 
 def _local_scales(problem: Problem, near: Iterate) -> tuple[Floats, Floats]:
@@ -115,13 +87,13 @@ def _local_scales(problem: Problem, near: Iterate) -> tuple[Floats, Floats]:
 
     volumes, sizes = spread(1.0).clip(min=1e-300), lengths(near.flows) @ problem.weights
     typical = math.sqrt(gradient.integrate(sizes**2) / element.measure) or 1.0
-    scales = _WITHOUT_FLOW + spread(sizes / typical) / volumes
+    scales = tuning.IDLE + spread(sizes / typical) / volumes
 
     density = np.pad(near.density.clip(min=0), (0, len(volumes) - sites.size))
     for _ in range(2):  # so that the support can grow
         density = spread(on_cones(density)) / volumes
     density = density[: sites.size]
-    support = sites.sum(density * element.measure > 0.01, element.masses)
-    filled = _WITHOUT_DENSITY + (density * support).clip(max=1)
+    support = sites.sum(density * element.measure > tuning.IDLE, element.masses)
+    filled = tuning.IDLE + (density * support).clip(max=1)
     widths = element.masses ** (1 / element.dimension)
     return on_cones(scales), scales[: sites.size] * filled / widths**2

@@ -21,6 +21,8 @@ STAGES = [LIMIT, Stage(3.0, 0.0), Stage(4.0, 0.3), Stage(math.inf, 0.05)]
 class Dense:
     """Stands in for the Laplacian's solver, and removes only a `share` of each defect."""
 
+    scales = None
+
     def __init__(self, problem, share=1.0):
         g, w = matrix_of(problem.element.gradient), problem.element.gradient.weights
         self.inverse, self.calls = (

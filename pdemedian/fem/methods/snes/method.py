@@ -15,6 +15,7 @@ from pdemedian.fem.linalg.form_cache import compiled
 from pdemedian.fem.linalg.linear_solvers import BLOCK_OPTIONS, Breakdown, Options, ScopedOptions
 from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.methods.method import Attempt, Choice, Method, State
+from pdemedian.fem.methods.snes import tuning
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
@@ -26,12 +27,9 @@ _DEFAULTS: Options = {
     "ksp_rtol": 1e-4,
     "snes_max_linear_solve_fail": 100_000,
 }
-_EASY = Stage(2.0, 0.1)
-_WAYPOINT_TOL = 1e-3
 _LONGEST_STRIDE = 1.0  # doubling p, or dividing ε by 4
 _SHORTEST_STRIDE = 1 / 64
 _IDLE_ROUNDS = 5  # SNES solves that may pass without halving the gap
-_FLOOR_RISE, _FLOOR_FALL = 4.0, 2.0  # of the Hessian's floor, after a short and a full step
 
 
 class Snes(Method):
@@ -104,7 +102,7 @@ class Snes(Method):
             self._solved = Stage(numbers["p"], numbers["eps"]) if "p" in numbers else None
         elif start.solves is None or not _is_smooth(start.solves):
             self._solved = None
-            self._potentials = np.full_like(self._u, _EASY.eps / self.problem.element.measure)
+            self._potentials = np.full_like(self._u, tuning.EASY_EPS / self.problem.element.measure)
 
     def state(self) -> State:
         reached = {} if self._solved is None else {"p": self._solved.p, "eps": self._solved.eps}
@@ -116,7 +114,7 @@ class Snes(Method):
         while True:
             waypoint = self._next_waypoint()
             gap, stopped = self._newton(waypoint, attempt)
-            reached = gap <= _WAYPOINT_TOL
+            reached = gap <= tuning.WAYPOINT_TOL
             if reached:
                 self._solved, self._potentials = waypoint, self._latest.potentials
                 self._stride = min(2 * self._stride, _LONGEST_STRIDE)
@@ -135,7 +133,7 @@ class Snes(Method):
     def _next_waypoint(self) -> Stage:
         start, end = self._solved, self._stage
         if start is None:
-            return Stage(_EASY.p, max(_EASY.eps, end.eps))
+            return Stage(2.0, max(tuning.EASY_EPS, end.eps))
         if _distance(start, end) <= self._stride * (1 + 1e-9):
             return end
         share = self._stride / _distance(start, end)
@@ -148,7 +146,7 @@ class Snes(Method):
         reasons = PETSc.SNES.ConvergedReason
         gap, stopped = math.inf, False
         final = waypoint == self._stage
-        tol = attempt.tol if final else _WAYPOINT_TOL
+        tol = attempt.tol if final else tuning.WAYPOINT_TOL
 
         def test(snes: PETSc.SNES, iteration: int, _: object) -> int:
             nonlocal gap, stopped
@@ -184,9 +182,9 @@ class Snes(Method):
         else:
             taken = self._ranks.sum(np.sum((solution - self._before) ** 2))
             shortened = math.sqrt(taken) < 0.99 * snes.getSolutionUpdate().norm()
-            lowered = floor.value / _FLOOR_FALL
-            hurried = np.clip(gap, lowered / _FLOOR_FALL, lowered)
-            floor.value = floor.value * _FLOOR_RISE if shortened else hurried
+            lowered = floor.value / tuning.FLOOR_CHANGE
+            hurried = np.clip(gap, lowered / tuning.FLOOR_CHANGE, lowered)
+            floor.value = floor.value * tuning.FLOOR_CHANGE**2 if shortened else hurried
         self._before = solution.copy()
 
     def _potentials_of(self, x: PETSc.Vec) -> Floats:
