@@ -85,7 +85,7 @@ def on_the_ground(images: Sequence[Image], frame: Frame) -> Chart:
     notes = (
         f"lengths are in metres on the ground ({system_name(crs)}), and coordinates count from "
         f"longitude {np.degrees(middle[0]):.9g}, latitude {np.degrees(latitudes[1]):.9g}",
-        f"paths stay inside the map, which makes them up to {100 * detour:.3g}% longer",
+        f"paths stay inside the map, and so are at most {math.ceil(1e4 * detour) / 100}% longer",
         _MASSES,
     )
     return Chart(plain, frame, [[east, 0.0], [0.0, north]], notes)

@@ -46,7 +46,7 @@ class Image:
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        if is_labelled(self.values):
+        if is_labelled(self.values) and getattr(self.values, "coords", None):
             raster = labelled_raster(self.values, self.name, stack=False)
             place = raster.place if self.box is None and self.pixel_size is None else {}
             vars(self).update(place, values=raster.values[0])

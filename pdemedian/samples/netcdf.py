@@ -53,10 +53,15 @@ def _opened(path: Path, variable: str | None) -> Iterator[tuple[Any, Any]]:
         start = stream.read(4)
     with decoding(path, "a NetCDF file"), ExitStack() as held:
         # netCDF's own library fills a classic file that was cut short with zeros, unless in memory.
-        source, engine = path.absolute(), "scipy" if start in _CLASSIC else "netcdf4"
-        if start == _CLASSIC_64:
-            file = netcdf.Dataset("in memory", memory=np.memmap(path, mode="r"))
+        source: Any = path.absolute()
+        engine = "scipy"
+        if start not in _CLASSIC:
+            memory = np.memmap(path, mode="r") if start == _CLASSIC_64 else None
+            file = netcdf.Dataset(source, memory=memory)
             source, engine = xarray.backends.NetCDF4DataStore(file), "store"
+            held.callback(lambda: file.isopen() and file.close())
+            for dimension in file.dimensions.values():  # xarray loads all coordinates at once
+                check_size(path, (len(dimension),), MAX_PIXELS)
         stored = held.enter_context(xarray.open_dataset(source, engine=engine, decode_cf=False))
         options = {"decode_coords": "all", "decode_timedelta": False}
         dataset = xarray.decode_cf(stored, decode_times=False, **options)

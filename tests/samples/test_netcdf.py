@@ -106,6 +106,14 @@ def test_what_netcdf_calls_missing_holds_no_mass(form, kind, one, absent, attrib
             pm.read_image(path)
 
 
+def test_a_huge_header_is_refused_before_anything_is_loaded(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.createDimension("x", 10**11)
+        file.createVariable("x", "f8", "x", chunksizes=[100])
+    with pytest.raises(pm.InputError, match="over the limit"):
+        pm.read_image(tmp_path / "a.nc")
+
+
 def test_a_tile_as_rioxarray_opens_it_lies_on_the_tile(tmp_path):
     tile = geotiff(tmp_path / "a.tif", BLOCK, north_up(5e5, 4e6, 30))
     image = pm.read_image(tile)
