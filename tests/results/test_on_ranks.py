@@ -20,7 +20,7 @@ from mpi4py import MPI
 import dolfinx, pytest, pdemedian as pm
 from pdemedian.fem.result import part_of
 from pdemedian.plots.scenes import scenes
-from pdemedian.results import streams
+from pdemedian.results import paraview, streams
 
 comm, out = MPI.COMM_WORLD, Path(sys.argv[1])
 streams._ROWS_AT_ONCE, tempfile.tempdir = 37, str(out)
@@ -38,13 +38,13 @@ for name, (mesh, element, shape) in runs.items():
     if comm.rank == 0:
         (out / f"{name}.pickle").write_bytes(pickle.dumps(found))
 
-write = streams.Stream.write
-def full_in_mid_array(stream, file):
-    if "full" in Path(file.name if hasattr(file, "name") else "").parts:
+write = paraview._write_array
+def full_in_mid_array(name, stream, file):
+    if "full" in Path(file.name).parts:
         next(stream.chunks())
         raise OSError(28, "No space left on device")
-    write(stream, file)
-with patch.object(streams.Stream, "write", full_in_mid_array):
+    write(name, stream, file)
+with patch.object(paraview, "_write_array", full_in_mid_array):
     with pytest.raises(pm.InputError, match="No space left.*is saved in"):
         result.save(out / "full")
 
