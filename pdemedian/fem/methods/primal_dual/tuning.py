@@ -13,7 +13,7 @@ FORCING, LOOSEST = 0.03, 1e-2
 
 # From this gap on, Newton's method is faster than the splitting that starts it.
 NEAR = 1.5e-2
-# Centring takes a step for this many points of the mesh, since finer meshes block Newton's steps sooner.
+# Centring takes a step for this many points of the mesh, as finer ones block Newton sooner.
 POINTS_PER_STEP = 200
 # But no fewer steps than these, nor more, which also bounds the plain ones before them.
 FEWEST_STEPS, MOST_STEPS = 25, 400
