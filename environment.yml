@@ -3,7 +3,6 @@
 name: pdemedian
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.13
   - fenics-dolfinx=0.11
