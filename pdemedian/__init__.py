@@ -24,11 +24,11 @@ if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
     from pdemedian.results.saved import SavedResult as SavedResult
     from pdemedian.results.saved import load as load
     from pdemedian.samples.files import read_samples as read_samples
-    from pdemedian.samples.formulas import Formula as Formula
-    from pdemedian.samples.images import read_image as read_image
+    from pdemedian.samples.formulas.formula import Formula as Formula
+    from pdemedian.samples.images.files import read_image as read_image
     from pdemedian.samples.kinds import Image as Image
     from pdemedian.samples.kinds import Points as Points
-    from pdemedian.samples.points import read_points as read_points
+    from pdemedian.samples.tables.points import read_points as read_points
     from pdemedian.studies.api import study as study
 
 _HOMES = {
@@ -38,10 +38,10 @@ _HOMES = {
     "plots.result": ("plot",),
     "results.saved": ("SavedResult", "load"),
     "samples.files": ("read_samples",),
-    "samples.formulas": ("Formula",),
-    "samples.images": ("read_image",),
+    "samples.formulas.formula": ("Formula",),
+    "samples.images.files": ("read_image",),
     "samples.kinds": ("Image", "Points"),
-    "samples.points": ("read_points",),
+    "samples.tables.points": ("read_points",),
     "studies.api": ("study",),
     "problems.cases": ("case",),
     "problems.files": ("read_problem",),

@@ -18,9 +18,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 from threadpoolctl import threadpool_limits
 
+from pdemedian.grid.differences import Differences
+from pdemedian.grid.douglas_rachford import DouglasRachford
 from pdemedian.reference import grid_median
-from pdemedian.reference.differences import Differences
-from pdemedian.reference.douglas_rachford import DouglasRachford
 from pdemedian.support.arrays import Floats
 
 

@@ -14,11 +14,11 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from pdemedian.domains.checks import checked_mesh
+from pdemedian.domains.cleaning.checks import checked_mesh
 from pdemedian.domains.files import read_mesh
+from pdemedian.domains.formats.writing import write_mesh
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.domains.writing import write_mesh
-from pdemedian.samples.points import read_points
+from pdemedian.samples.tables.points import read_points
 
 Reader = Callable[[], object]
 

@@ -14,11 +14,11 @@ from matplotlib.patches import Rectangle
 from paper_inputs import daily_profiles, images
 
 from pdemedian import reference
+from pdemedian.grid.box import Grid
+from pdemedian.grid.masses import Sampler
 from pdemedian.plots import grid as grid_plots
 from pdemedian.plots import line as line_plots
 from pdemedian.plots.saving import save_figure
-from pdemedian.reference.grid import Grid
-from pdemedian.reference.grid_masses import Sampler
 from pdemedian.results.brackets import bracket
 from pdemedian.results.saved import SavedResult
 from pdemedian.samples.kinds import Image

@@ -7,10 +7,10 @@ import generated_inputs
 import numpy as np
 
 from pdemedian.reference import Histogram
-from pdemedian.samples.histograms import TableLayout
-from pdemedian.samples.images import read_image
+from pdemedian.samples.images.files import read_image
 from pdemedian.samples.kinds import Image, Points
-from pdemedian.samples.line_files import read_line_samples
+from pdemedian.samples.line.files import read_line_samples
+from pdemedian.samples.line.histograms import TableLayout
 
 _FILES = {
     "blobs": ["img21.png", "img22.png", "img23.png"],

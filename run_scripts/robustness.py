@@ -15,8 +15,8 @@ from paper_inputs import daily_profiles
 
 from pdemedian.plots.saving import save_figure
 from pdemedian.reference import Histogram, breakdown_point, line_median
-from pdemedian.reference.polylines import Polyline, area_between
-from pdemedian.results.tables import write_csv
+from pdemedian.reference.line.polylines import Polyline, area_between
+from pdemedian.results.formats.tables import write_csv
 
 SHIFTS = (1e2, 1e3, 1e4)
 

@@ -10,8 +10,8 @@ import basix
 import numpy as np
 
 from pdemedian.domains.distribute import SIMPLICES, distribute
-from pdemedian.domains.lattice import lattice_mesh
 from pdemedian.domains.mesh_data import MeshData
+from pdemedian.domains.meshing.lattice import lattice_mesh
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.loads.moments import Moments
 

@@ -6,8 +6,8 @@ import pytest
 # Before MPI starts: Open MPI exports a libxml2, to which VTK's XDMF would bind, and then crash.
 import vtkmodules.vtkIOXdmf2  # noqa: F401
 
-from pdemedian.domains import vtk_files
-from pdemedian.support.extras import import_apart
+from pdemedian.domains.formats import vtk_files
+from pdemedian.support.machine.extras import import_apart
 
 # Some test modules import DOLFINx before they import pdemedian.
 import_apart("h5py")

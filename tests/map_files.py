@@ -6,7 +6,7 @@ import xarray
 from running import summary_of
 
 from pdemedian.cli.main import main
-from pdemedian.support.extras import import_apart
+from pdemedian.support.machine.extras import import_apart
 
 netCDF4 = import_apart("netCDF4")
 

@@ -12,7 +12,7 @@ ROOMS = [
     *("__main__", "cli", "studies", "plots", "fem.median", "fem.api", "fem.result", "fem.part"),
     "fem.preparation",
     *("fem.driver", "fem.methods", "fem.bounds", "fem.energy", "fem.problem", "fem.elements"),
-    *("fem.loads", "fem.geometry", "fem.linalg", "fem", "reference", "problems", "samples"),
+    *("fem.loads", "fem.geometry", "fem.linalg", "fem", "reference", "grid", "problems", "samples"),
     *("domains", "results", "support", "version"),
 ]
 SHARED = {"domains.simplices", "domains.mesh_data"}  # plain arrays, which `results` uses too
@@ -50,7 +50,7 @@ def test_imports_go_down_the_list_of_rooms():
 
 
 def test_the_reference_solvers_and_plain_data_need_no_dolfinx():
-    plain = ("reference", "problems", "samples", "plots")
+    plain = ("reference", "grid", "problems", "samples", "plots")
     stack = ("dolfinx", "petsc4py", "ufl", "basix", "mpi4py")
     assert not [
         pair for pair in imports() if pair[0].startswith(plain) and pair[1].startswith(stack)

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 from pdemedian.cli import status
 from pdemedian.support.errors import InputError
 from pdemedian.support.inputs import separate_inputs
-from pdemedian.support.launch import choose_network, is_first_rank, running_world
+from pdemedian.support.machine.launch import choose_network, is_first_rank, running_world
 from pdemedian.version import __version__
 
 _COMMANDS = {
@@ -88,7 +88,7 @@ def _dispatch(words: list[str]) -> int:
         # An abbreviation that works today would break when a later release adds a flag.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if words[:1] == [name]:
-            module = importlib.import_module(f"pdemedian.cli.{name}")
+            module = importlib.import_module(f"pdemedian.cli.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(words)

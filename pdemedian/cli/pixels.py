@@ -10,20 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.results.folder import atomic_file, remove_partials
+from pdemedian.results.folders.folder import atomic_file, remove_partials
+from pdemedian.results.folders.ownership import require_replaceable
 from pdemedian.results.names import PIXELS, VERTICES
-from pdemedian.results.ownership import require_replaceable
 from pdemedian.results.pixels import mesh_to_pixels
 from pdemedian.results.surfaces import globe_to_pixels, mesh_to_vertices
 from pdemedian.samples.files import read_samples
-from pdemedian.samples.geography import GlobePoints
-from pdemedian.samples.ground import pixel_borders
+from pdemedian.samples.images.lattices import common_lattice
+from pdemedian.samples.images.writing import suffix_like, write_lattice, write_like
 from pdemedian.samples.kinds import Image
-from pdemedian.samples.lattices import common_lattice
+from pdemedian.samples.maps.geography import GlobePoints
+from pdemedian.samples.maps.ground import pixel_borders
 from pdemedian.samples.placement import covering_pixels, on_one_grid
-from pdemedian.samples.tables import TABLE_SUFFIXES
+from pdemedian.samples.tables.table import TABLE_SUFFIXES
 from pdemedian.samples.vertices import is_vertex_file, vertex_suffix, write_vertices
-from pdemedian.samples.writing import suffix_like, write_lattice, write_like
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.limits import MAX_PIXELS

@@ -7,7 +7,7 @@ from typing import Any
 
 from pdemedian.problems.files import named_mesh, problem_from_files, read_problem
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.samples.first_row import FIRST_ROWS
+from pdemedian.samples.tables.first_row import FIRST_ROWS
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 

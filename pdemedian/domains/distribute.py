@@ -10,8 +10,8 @@ import dolfinx.mesh
 import numpy as np
 import ufl
 
+from pdemedian.domains.cleaning.subdivision import WARPED, is_warped, split_cells
 from pdemedian.domains.mesh_data import MeshData, Outline
-from pdemedian.domains.subdivision import WARPED, is_warped, split_cells
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import Caveat
 from pdemedian.support.ordering import Ordering

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pdemedian.domains.checks import cleaned
-from pdemedian.domains.cortex import is_cortex, read_cortex
-from pdemedian.domains.geo import mesh_program
-from pdemedian.domains.geo_text import named_files
+from pdemedian.domains.cleaning.checks import cleaned
+from pdemedian.domains.formats.cortex import is_cortex, read_cortex
+from pdemedian.domains.formats.msh import parse_msh
+from pdemedian.domains.formats.surfaces import SURFACE_SUFFIXES, read_surface
+from pdemedian.domains.formats.vtk_files import VTK_SUFFIXES, listed_files, read_with_vtk
+from pdemedian.domains.formats.xdmf import data_files, read_xdmf
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.domains.msh import parse_msh
+from pdemedian.domains.meshing.geo import mesh_program
+from pdemedian.domains.meshing.geo_text import named_files
 from pdemedian.domains.simplices import longest_edges
-from pdemedian.domains.surfaces import SURFACE_SUFFIXES, read_surface
-from pdemedian.domains.vtk_files import VTK_SUFFIXES, listed_files, read_with_vtk
-from pdemedian.domains.xdmf import data_files, read_xdmf
 from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError
 from pdemedian.support.inputs import note_input

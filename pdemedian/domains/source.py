@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from pdemedian.domains.files import check_settings, read_mesh
-from pdemedian.domains.geo import CELLS_PER_CUBE
-from pdemedian.domains.globe import Patch
 from pdemedian.domains.location import inside_mesh
 from pdemedian.domains.mesh_data import MeshData, Outline
-from pdemedian.domains.regions import Box, Region, Round
-from pdemedian.domains.shapes import checked_size, default_size, make_mesh, shape_region
+from pdemedian.domains.meshing.geo import CELLS_PER_CUBE
+from pdemedian.domains.meshing.globe import Patch
+from pdemedian.domains.meshing.regions import Box, Region, Round
+from pdemedian.domains.meshing.shapes import checked_size, default_size, make_mesh, shape_region
 from pdemedian.domains.simplices import longest_edges, measures
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError

@@ -3,9 +3,9 @@
 import importlib
 from contextlib import suppress
 
-from pdemedian.support.compiler import use_conda_compiler
-from pdemedian.support.extras import import_apart
-from pdemedian.support.launch import choose_network, require_one_world
+from pdemedian.support.machine.compiler import use_conda_compiler
+from pdemedian.support.machine.extras import import_apart
+from pdemedian.support.machine.launch import choose_network, require_one_world
 
 choose_network()
 importlib.import_module("mpi4py.MPI")  # PETSc and DOLFINx must bind to the library that it loads

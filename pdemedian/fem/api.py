@@ -13,8 +13,9 @@ from mpi4py import MPI
 import dolfinx
 from numpy.typing import ArrayLike
 
-from pdemedian.domains import files, shapes
+from pdemedian.domains import files
 from pdemedian.domains.mesh_data import MeshData
+from pdemedian.domains.meshing import shapes
 from pdemedian.fem.driver.distances import distance_figures
 from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import (

@@ -10,8 +10,8 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.domains.lattice import lattice_mesh
 from pdemedian.domains.mesh_data import MeshData
+from pdemedian.domains.meshing.lattice import lattice_mesh
 from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import Settings, Step
 from pdemedian.fem.preparation import mesh_and_samples, opened_cost, prepare_inputs
@@ -20,7 +20,7 @@ from pdemedian.problems.spanning import problem_from_samples
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.brackets import bracket
 from pdemedian.samples.files import warn_if_alone
-from pdemedian.samples.frames import charted_cost
+from pdemedian.samples.maps.frames import charted_cost
 from pdemedian.samples.placement import on_one_grid
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root

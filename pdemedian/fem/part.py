@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.results.paraview import paraview_file
+from pdemedian.results.formats.paraview import paraview_file
 from pdemedian.results.part import Part
 from pdemedian.results.saved import Writers, result_files
 from pdemedian.results.streams import Rows, Stream, slices

@@ -25,13 +25,13 @@ from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.costs import apply_cost
 from pdemedian.fem.loads.held import Held, hold
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.results.checkpoint import read_header
+from pdemedian.results.formats.checkpoint import read_header
 from pdemedian.samples.files import array_samples, read_sample
-from pdemedian.samples.frames import charted_cost, notes_on_a_mesh
-from pdemedian.samples.geography import GlobePoints
-from pdemedian.samples.images import read_cost_image
+from pdemedian.samples.images.files import read_cost_image
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.labelled import is_labelled
+from pdemedian.samples.maps.frames import charted_cost, notes_on_a_mesh
+from pdemedian.samples.maps.geography import GlobePoints
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.backend_bases import FigureCanvasBase
 
-from pdemedian.results.folder import commit, discard, partial_name
-from pdemedian.results.ownership import require_no_input
+from pdemedian.results.folders.folder import commit, discard, partial_name
+from pdemedian.results.folders.ownership import require_no_input
 from pdemedian.results.saved import SavedResult
 from pdemedian.support.errors import InputError
 

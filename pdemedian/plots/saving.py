@@ -7,8 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pdemedian.results.folder import atomic_file
-from pdemedian.results.ownership import require_replaceable
+from pdemedian.results.folders.folder import atomic_file
+from pdemedian.results.folders.ownership import require_replaceable
 
 
 def literal(text: str, longest: int = 40) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.samples.formulas import Formula
+from pdemedian.samples.formulas.formula import Formula
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError

@@ -11,7 +11,7 @@ from pdemedian.domains.simplices import position
 from pdemedian.problems import toml_tables as toml
 from pdemedian.problems.samples import SAMPLES
 from pdemedian.samples.fields import group_sample
-from pdemedian.samples.images import read_cost_image
+from pdemedian.samples.images.files import read_cost_image
 from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import shown

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdemedian.domains.files import MESH_SUFFIXES
-from pdemedian.domains.shapes import SHAPE_PARAMETERS, SHAPES
+from pdemedian.domains.meshing.shapes import SHAPE_PARAMETERS, SHAPES
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems import toml_tables as toml
 from pdemedian.problems.cases import case

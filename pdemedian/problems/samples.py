@@ -11,12 +11,12 @@ from pdemedian.domains.mesh_data import MeshData
 from pdemedian.problems import toml_tables as toml
 from pdemedian.samples.fields import field_from_other, field_sample, group_sample
 from pdemedian.samples.files import read_samples
-from pdemedian.samples.first_row import FIRST_ROWS
-from pdemedian.samples.formulas import Formula
-from pdemedian.samples.images import read_image, read_images
+from pdemedian.samples.formulas.formula import Formula
+from pdemedian.samples.images.files import read_image, read_images
 from pdemedian.samples.kinds import Image, MeshValues, Points
-from pdemedian.samples.points import points_from_rows, read_points
 from pdemedian.samples.reading import Reading
+from pdemedian.samples.tables.first_row import FIRST_ROWS
+from pdemedian.samples.tables.points import points_from_rows, read_points
 from pdemedian.samples.vertices import VertexValues, read_vertices
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError

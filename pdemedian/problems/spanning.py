@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.domains.globe import Patch
+from pdemedian.domains.meshing.globe import Patch
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems.names import sample_names, stack_label
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.samples.files import array_samples, read_samples
-from pdemedian.samples.frames import charted
-from pdemedian.samples.geography import GlobePoints
+from pdemedian.samples.images.lattices import common_lattice
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.samples.labelled import is_labelled
-from pdemedian.samples.lattices import common_lattice
+from pdemedian.samples.maps.frames import charted
+from pdemedian.samples.maps.geography import GlobePoints
 from pdemedian.samples.placement import placed_together
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights

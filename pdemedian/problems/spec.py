@@ -14,9 +14,9 @@ from pdemedian.domains.files import MESH_SUFFIXES, input_files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
 from pdemedian.problems.samples import Measure
-from pdemedian.samples.frames import charted_cost
-from pdemedian.samples.geography import GlobePoints
 from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.maps.frames import charted_cost
+from pdemedian.samples.maps.geography import GlobePoints
 from pdemedian.samples.rasters import Frame
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.support.arrays import Floats

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.reference.pointwise_median import HALF_TOLERANCE
+from pdemedian.reference.line.pointwise_median import HALF_TOLERANCE
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import finite_array

@@ -11,8 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pdemedian.results.archive import read_fields, write_fields
-from pdemedian.results.folder import (
+from pdemedian.results.folders.folder import (
     commit,
     discard,
     partial_name,
@@ -20,7 +19,11 @@ from pdemedian.results.folder import (
     remove_partials,
     require_room,
 )
-from pdemedian.results.locks import locked
+from pdemedian.results.folders.locks import locked
+from pdemedian.results.folders.ownership import mark, remove_own
+from pdemedian.results.formats.archive import read_fields, write_fields
+from pdemedian.results.formats.paraview import paraview_file
+from pdemedian.results.formats.summary import FORMAT, plain, read_record, to_json, versions
 from pdemedian.results.names import (
     CHECKPOINT,
     FIELDS,
@@ -30,11 +33,8 @@ from pdemedian.results.names import (
     SUMMARY,
     TABLES,
 )
-from pdemedian.results.ownership import mark, remove_own
-from pdemedian.results.paraview import paraview_file
 from pdemedian.results.part import Part
 from pdemedian.results.streams import Stream
-from pdemedian.results.summary import FORMAT, plain, read_record, to_json, versions
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 

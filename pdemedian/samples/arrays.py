@@ -13,7 +13,7 @@ import numpy as np
 from pdemedian.samples.reading import VARIABLE
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, decoding
-from pdemedian.support.extras import import_apart
+from pdemedian.support.machine.extras import import_apart
 from pdemedian.support.text import choices, known_as, shown
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")

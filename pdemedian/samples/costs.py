@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdemedian.domains.simplices import position
-from pdemedian.samples.formulas import Formula
+from pdemedian.samples.formulas.formula import Formula
 from pdemedian.samples.kinds import Image
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError

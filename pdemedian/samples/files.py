@@ -8,13 +8,13 @@ import numpy as np
 
 from pdemedian.domains.files import is_mesh
 from pdemedian.samples.arrays import ARRAY_SUFFIXES, no_data_mask, read_array
-from pdemedian.samples.images import array_images, images_of, read_images
+from pdemedian.samples.images.files import array_images, images_of, read_images
+from pdemedian.samples.images.pixel_tables import looks_like_pixels, table_raster
 from pdemedian.samples.kinds import Image, Points, without_rounding
 from pdemedian.samples.labelled import is_labelled, labelled_raster
-from pdemedian.samples.pixel_tables import looks_like_pixels, table_raster
-from pdemedian.samples.points import array_points, point_table, table_points
 from pdemedian.samples.reading import STACK, Reading
-from pdemedian.samples.tables import TABLE_SUFFIXES, names_coordinates
+from pdemedian.samples.tables.points import array_points, point_table, table_points
+from pdemedian.samples.tables.table import TABLE_SUFFIXES, names_coordinates
 from pdemedian.samples.vertices import VertexValues, is_vertex_file, read_vertices
 from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import real_array

@@ -12,7 +12,7 @@ from pdemedian.samples.reading import STACK
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError, decoding
-from pdemedian.support.extras import map_library
+from pdemedian.support.machine.extras import map_library
 from pdemedian.support.text import shown
 
 # What CF's attributes, or a dimension's name, call each axis.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pdemedian.samples.frames import shared_frame
 from pdemedian.samples.kinds import Image
+from pdemedian.samples.maps.frames import shared_frame
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 

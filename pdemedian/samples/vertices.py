@@ -5,10 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pdemedian.domains.cortex import POINT_SET, gifti_arrays, is_cortex, is_gifti, read_cortex
+from pdemedian.domains.formats.cortex import (
+    POINT_SET,
+    gifti_arrays,
+    is_cortex,
+    is_gifti,
+    read_cortex,
+)
 from pdemedian.samples.arrays import no_data_mask, one_of
+from pdemedian.samples.images.nifti import MGH_SUFFIXES, opened_scan
 from pdemedian.samples.kinds import MeshValues, checked_density, clipped
-from pdemedian.samples.nifti import MGH_SUFFIXES, opened_scan
 from pdemedian.samples.rasters import numbered
 from pdemedian.samples.reading import STACK, VARIABLE, Reading
 from pdemedian.support.arrays import Floats, Mask

@@ -13,7 +13,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.domains.shapes import SHAPES
+from pdemedian.domains.meshing.shapes import SHAPES
 from pdemedian.domains.source import MeshSource
 from pdemedian.fem.api import taking_problems
 from pdemedian.fem.driver.inputs import Inputs

@@ -15,11 +15,11 @@ import numpy as np
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.fem.api import distance, solve
 from pdemedian.fem.preparation import mesh_and_samples
+from pdemedian.grid.box import Grid
+from pdemedian.grid.convex_domain import grid_domain, off_the_mesh
+from pdemedian.grid.median import grid_median
+from pdemedian.grid.solver import GridOptions
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.reference.convex_domain import grid_domain, off_the_mesh
-from pdemedian.reference.grid import Grid
-from pdemedian.reference.grid_solver import GridOptions
-from pdemedian.reference.on_grid import grid_median
 from pdemedian.results.saved import SavedResult, stamped
 from pdemedian.samples.kinds import Image
 from pdemedian.studies.judge import GridJudge

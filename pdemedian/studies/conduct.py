@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from mpi4py import MPI
 
 from pdemedian.problems.cases import Case
+from pdemedian.results.folders.study_folder import claimed_study, make_room_for_tables
+from pdemedian.results.formats.summary import read_record
 from pdemedian.results.names import SUMMARY
-from pdemedian.results.study_folder import claimed_study, make_room_for_tables
-from pdemedian.results.summary import read_record
 from pdemedian.studies.errors import Exact, errors_of
 from pdemedian.studies.output import Study, write_study
 from pdemedian.studies.plan import Plan, Point
@@ -17,7 +17,7 @@ from pdemedian.studies.sweep import Sweep
 from pdemedian.studies.table import analyse, make_row
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError
-from pdemedian.support.memory import memory_shared_by
+from pdemedian.support.machine.memory import memory_shared_by
 from pdemedian.support.parallel import on_root, together
 from pdemedian.support.text import choices, shown
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.reference.convex_domain import simplex_density
-from pdemedian.reference.differences import Differences
-from pdemedian.reference.grid import Grid
-from pdemedian.reference.grid_masses import Sampler, SimplexDensity
-from pdemedian.reference.grid_solver import GridOptions, GridRun, minimise
+from pdemedian.grid.box import Grid
+from pdemedian.grid.convex_domain import simplex_density
+from pdemedian.grid.differences import Differences
+from pdemedian.grid.masses import Sampler, SimplexDensity
+from pdemedian.grid.solver import GridOptions, GridRun, minimise
 from pdemedian.results.saved import SavedResult
 from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.arrays import Floats

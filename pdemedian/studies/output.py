@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from pdemedian.results.brackets import bracket, estimate
-from pdemedian.results.folder import atomic_file
+from pdemedian.results.folders.folder import atomic_file
+from pdemedian.results.formats.summary import to_json, versions
+from pdemedian.results.formats.tables import write_csv
 from pdemedian.results.names import STUDY
-from pdemedian.results.summary import to_json, versions
-from pdemedian.results.tables import write_csv
 from pdemedian.studies.table import EFFORTS, ERRORS, Row, is_usable
 
 STUDY_FORMAT = 1

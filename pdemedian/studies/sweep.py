@@ -16,10 +16,10 @@ from pdemedian.fem.driver.recovery import Solution
 from pdemedian.fem.driver.run import Run, guarded
 from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, Settings
 from pdemedian.fem.result import Result
-from pdemedian.results.checkpoint import read_header
+from pdemedian.results.folders.study_folder import CHECKPOINTS, POINTS
+from pdemedian.results.formats.checkpoint import read_header
+from pdemedian.results.formats.summary import read_record
 from pdemedian.results.names import SUMMARY
-from pdemedian.results.study_folder import CHECKPOINTS, POINTS
-from pdemedian.results.summary import read_record
 from pdemedian.studies.plan import Point
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root

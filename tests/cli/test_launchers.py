@@ -11,7 +11,7 @@ import pytest
 from running import finish, pdemedian, python, start, summary_of
 from small_problems import write_bumps
 
-from pdemedian.support import launch
+from pdemedian.support.machine import launch
 
 IS_OPEN_MPI = MPI.get_vendor()[0] == "Open MPI"
 # What srun leaves to each task when it offers no PMI.

@@ -21,8 +21,8 @@ from small_problems import WEIGHTS, assert_certificate_holds, bumps, mesh_of, wr
 import pdemedian as pm
 from pdemedian.cli.main import main
 from pdemedian.cli.solver_options import duration
-from pdemedian.results.archive import write_fields
 from pdemedian.results.brackets import bracket
+from pdemedian.results.formats.archive import write_fields
 
 PROMISED_KEYS = """format converged method dispersion lower_bound upper_bound gap distances p eps
 energy iterations nodes ranks seconds stages versions inputs residual"""
@@ -147,7 +147,7 @@ def test_a_write_that_fails_leaves_the_earlier_result_and_rescues_the_new(
 
 
 def test_an_unwritable_folder_is_found_before_the_mesh_is_built(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("pdemedian.cli.solve.problem_inputs", None)
+    monkeypatch.setattr("pdemedian.cli.commands.solve.problem_inputs", None)
     problem = write_bumps(tmp_path)
     assert solve(problem, "-o", problem / "out") == 2
     assert "cannot write to this output folder" in capsys.readouterr().err

@@ -8,10 +8,10 @@ import pytest
 from mesh_files import FACES, SQUARE, TETRAHEDRON, msh22, msh_field, with_meshio, written
 
 from pdemedian.domains.files import read_mesh
-from pdemedian.domains.writing import write_mesh
+from pdemedian.domains.formats.writing import write_mesh
 from pdemedian.problems.files import read_problem
-from pdemedian.samples.formulas import Formula
-from pdemedian.samples.points import read_points
+from pdemedian.samples.formulas.formula import Formula
+from pdemedian.samples.tables.points import read_points
 from pdemedian.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::pdemedian.support.errors.InputWarning")

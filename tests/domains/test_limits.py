@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from mesh_files import SQUARE, msh22, total_measure, written
 
-from pdemedian.domains import records
-from pdemedian.domains.checks import checked_mesh
+from pdemedian.domains.cleaning.checks import checked_mesh
 from pdemedian.domains.files import read_mesh
+from pdemedian.domains.formats import records
 from pdemedian.support.errors import InputError
 
 MANY = 3_000_000_000

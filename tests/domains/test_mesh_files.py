@@ -19,7 +19,7 @@ from mesh_files import (
 )
 
 import pdemedian as pm
-from pdemedian.domains.checks import checked_mesh
+from pdemedian.domains.cleaning.checks import checked_mesh
 from pdemedian.domains.files import read_mesh
 from pdemedian.samples.fields import field_from_other, field_sample, group_sample
 from pdemedian.support.errors import InputError

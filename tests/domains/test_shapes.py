@@ -9,7 +9,7 @@ import pytest
 from mesh_files import grid, total_measure, with_meshio, written
 
 from pdemedian.domains.files import read_mesh
-from pdemedian.domains.shapes import make_mesh
+from pdemedian.domains.meshing.shapes import make_mesh
 from pdemedian.domains.source import MeshSource
 from pdemedian.samples.fields import group_sample
 from pdemedian.support.errors import InputError
@@ -77,7 +77,7 @@ def test_solid_meshes_are_repeatable():
 
 def test_heavy_libraries_are_not_loaded():
     code = (
-        "import sys, pdemedian.problems.files, pdemedian.domains.shapes as s;"
+        "import sys, pdemedian.problems.files, pdemedian.domains.meshing.shapes as s;"
         "s.make_mesh('square', 1);"
         "print({'gmsh', 'meshio', 'PIL', 'h5py', 'dolfinx', 'mpi4py'} & set(sys.modules))"
     )

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from mesh_files import SQUARE, centres, group_measure, total_measure, with_meshio
 
+from pdemedian.domains.cleaning.subdivision import split_cells, split_faces
 from pdemedian.domains.files import read_mesh
 from pdemedian.domains.simplices import measures
-from pdemedian.domains.subdivision import split_cells, split_faces
 
 CUBE = np.array([*SQUARE, *(SQUARE + np.array([0, 0, 1]))])
 

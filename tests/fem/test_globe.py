@@ -9,7 +9,7 @@ from running import ROOT, summary_of
 
 import pdemedian as pm
 from pdemedian.cli.main import main
-from pdemedian.domains.globe import Patch
+from pdemedian.domains.meshing.globe import Patch
 
 EARTH = 6371.0
 PLACES = {"town": (10, 45), "date line": (180, -17), "pole": (30, 90)}

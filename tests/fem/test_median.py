@@ -5,7 +5,7 @@ import pytest
 from running import python, succeeded
 
 import pdemedian as pm
-from pdemedian.domains.lattice import lattice_mesh
+from pdemedian.domains.meshing.lattice import lattice_mesh
 from pdemedian.domains.simplices import measures
 from pdemedian.fem.median import DEFAULT_MAX_NODES
 

@@ -9,7 +9,7 @@ from running import python, succeeded, summary_of
 
 import pdemedian as pm
 from pdemedian.cli.main import main
-from pdemedian.domains.shapes import make_mesh
+from pdemedian.domains.meshing.shapes import make_mesh
 from pdemedian.problems.files import problem_from_files
 from pdemedian.problems.spanning import problem_from_samples
 

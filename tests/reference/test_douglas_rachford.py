@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from pdemedian.grid.differences import Differences
+from pdemedian.grid.douglas_rachford import DouglasRachford
+from pdemedian.grid.kernels import simplex_level
+from pdemedian.grid.solver import GridOptions, minimise
 from pdemedian.reference import grid_median
-from pdemedian.reference.differences import Differences
-from pdemedian.reference.douglas_rachford import DouglasRachford
-from pdemedian.reference.grid_solver import GridOptions, minimise
-from pdemedian.reference.kernels import simplex_level
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.support import errors
 

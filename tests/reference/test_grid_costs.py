@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
+from pdemedian.grid.box import Grid
+from pdemedian.grid.costs import cell_costs
+from pdemedian.grid.masses import SimplexDensity
 from pdemedian.reference import grid_median
-from pdemedian.reference.grid import Grid
-from pdemedian.reference.grid_costs import cell_costs
-from pdemedian.reference.grid_masses import SimplexDensity
-from pdemedian.samples.formulas import Formula
+from pdemedian.samples.formulas.formula import Formula
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.support.errors import InputError
 

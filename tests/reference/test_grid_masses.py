@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from pdemedian.grid.box import Grid
+from pdemedian.grid.masses import Sampler, SimplexDensity
 from pdemedian.reference import grid_median
-from pdemedian.reference.grid import Grid
-from pdemedian.reference.grid_masses import Sampler, SimplexDensity
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.support.errors import InputError, InputWarning
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import wasserstein_distance
 
 from pdemedian.reference import Histogram, line_median, linear_program_median
-from pdemedian.reference.polylines import Polyline, area_between
+from pdemedian.reference.line.polylines import Polyline, area_between
 from pdemedian.samples.kinds import Points
 from pdemedian.support.errors import InputError
 

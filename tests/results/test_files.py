@@ -13,7 +13,7 @@ from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import pdemedian as pm
-from pdemedian.results import archive
+from pdemedian.results.formats import archive
 
 
 def assert_same(found, expected):

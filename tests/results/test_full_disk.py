@@ -11,7 +11,7 @@ from small_problems import write_bumps
 import pdemedian as pm
 import pdemedian.plots.result  # before a test replaces what it imports
 from pdemedian.cli.main import main
-from pdemedian.results.archive import write_fields
+from pdemedian.results.formats.archive import write_fields
 
 SOLVE = "solve bumps.toml -o out -q --no-plot --resume"
 
@@ -56,7 +56,7 @@ def test_checkpoints_that_fail_on_one_rank(out):
 def test_a_failed_checkpoint_leaves_the_one_before(out, monkeypatch):
     assert main([*SOLVE.split(), "--max-iterations", "1", "--tol", "1e-9"]) == 1
     before = (out / "checkpoint.bin").read_bytes()
-    monkeypatch.setattr("pdemedian.results.checkpoint.commit", no_space)
+    monkeypatch.setattr("pdemedian.results.formats.checkpoint.commit", no_space)
     assert main([*SOLVE.split(), "--checkpoint-interval", "0"]) == 0
     assert (out / "checkpoint.bin").read_bytes() == before
     assert not list(out.glob(".*"))
@@ -64,7 +64,7 @@ def test_a_failed_checkpoint_leaves_the_one_before(out, monkeypatch):
 
 def test_a_run_that_stopped_with_no_checkpoint_starts_again(out, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("pdemedian.results.checkpoint.commit", no_space)
+        patch.setattr("pdemedian.results.formats.checkpoint.commit", no_space)
         assert main([*SOLVE.split(), "--walltime", "0"]) == 1
     assert main([*SOLVE.split(), "--size", "0.4"]) == 2
     assert main(SOLVE.split()) == 0
@@ -87,7 +87,7 @@ def test_every_command_rescues_its_result(out, command, monkeypatch, capsys):
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs the full device of Linux")
 def test_a_picture_that_does_not_fit_is_one_message(out, monkeypatch, capsys):
     assert main(SOLVE.split()) == 0
-    monkeypatch.setattr("pdemedian.results.folder.partial_name", lambda _: out / "full.pdf")
+    monkeypatch.setattr("pdemedian.results.folders.folder.partial_name", lambda _: out / "full.pdf")
     (out / "full.pdf").symlink_to("/dev/full")
     assert main(["plot", "out", "-o", "out/median.pdf"]) == 2
     assert "No space left" in capsys.readouterr().err

@@ -15,7 +15,7 @@ SOLVE = "solve bumps.toml -o out -q --no-plot --resume"
 STUDY = "study bumps.toml -o out -q --no-plot --resume --p 4 8 --reference 0.3 --tol 1e-3"
 HOLDER = """
 import pathlib, time
-from pdemedian.results.locks import locked
+from pdemedian.results.folders.locks import locked
 with locked(pathlib.Path("out")), locked(pathlib.Path("out"), "checkpoint.bin"):
     print(flush=True)
     time.sleep(200)

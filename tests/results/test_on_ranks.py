@@ -20,7 +20,8 @@ from mpi4py import MPI
 import dolfinx, pytest, pdemedian as pm
 from pdemedian.fem.result import part_of
 from pdemedian.plots.scenes import scenes
-from pdemedian.results import paraview, streams
+from pdemedian.results.formats import paraview
+from pdemedian.results import streams
 
 comm, out = MPI.COMM_WORLD, Path(sys.argv[1])
 streams._ROWS_AT_ONCE, tempfile.tempdir = 37, str(out)
@@ -56,7 +57,7 @@ for target, action in {
     "pdemedian.plots.raster._across": lambda: scenes(part_of(result)),
     "pdemedian.results.pixels._deposit": lambda: result.to_array(shape),
     "pdemedian.fem.part.RankPart.numbers": lambda: result.save(out / "failed"),
-    "pdemedian.results.paraview._lengths": lambda: result.save(out / "failed"),
+    "pdemedian.results.formats.paraview._lengths": lambda: result.save(out / "failed"),
 }.items():
     with patch(target if comm.rank == comm.size - 1 else "sys.exit", side_effect=fail):
         with pytest.raises(MemoryError):

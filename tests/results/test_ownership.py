@@ -18,7 +18,7 @@ from small_problems import bumps, mesh_of, write_bumps
 import pdemedian as pm
 from pdemedian.cli.main import main
 from pdemedian.plots.saving import save_figure
-from pdemedian.results.ownership import is_own, mark
+from pdemedian.results.folders.ownership import is_own, mark
 
 STORED = ROOT / "tests" / "stored" / "format1"
 POINT = "points/size0.5_p4.0_eps0.025"
@@ -216,7 +216,7 @@ def test_a_link_in_the_output_folder_is_kept(out, result):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_unmarked_files_of_the_first_release_are_replaced(out, command, monkeypatch, capsys):
     with monkeypatch.context() as patch:
-        patch.setattr("pdemedian.results.ownership._ENDINGS", {})
+        patch.setattr("pdemedian.results.folders.ownership._ENDINGS", {})
         assert run(command, "" if command in ("line", "study") else "--no-plot") == 0
     for path in out.rglob("*.vtu"):  # as that release wrote it
         meshio.vtu.write(path, meshio.read(path), compression=None, header_type="UInt64")

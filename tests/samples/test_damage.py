@@ -8,9 +8,9 @@ import pytest
 from mesh_files import written
 
 from pdemedian.samples.files import read_sample
-from pdemedian.samples.histograms import TableLayout
 from pdemedian.samples.kinds import Image
-from pdemedian.samples.line_files import read_line_samples
+from pdemedian.samples.line.files import read_line_samples
+from pdemedian.samples.line.histograms import TableLayout
 from pdemedian.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::pdemedian.support.errors.InputWarning")

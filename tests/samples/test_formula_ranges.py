@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pdemedian.samples.formula_parser import _BINARY, _FUNCTIONS
-from pdemedian.samples.formulas import Formula, formula_range
+from pdemedian.samples.formulas.formula import Formula, formula_range
+from pdemedian.samples.formulas.parser import _BINARY, _FUNCTIONS
 
 LEAVES = ["x", "y", "z", "2", "-1.5", "3", "0.5", "0", "(x - y)", "(4 * z)"]
 

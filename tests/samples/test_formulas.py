@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from pdemedian.samples.formulas import Formula
+from pdemedian.samples.formulas.formula import Formula
 from pdemedian.support.errors import InputError
 from pdemedian.support.limits import MAX_FORMULA_NESTING
 

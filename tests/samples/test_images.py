@@ -4,7 +4,7 @@ import numpy as np
 import PIL.Image
 import pytest
 
-from pdemedian.samples.images import read_image
+from pdemedian.samples.images.files import read_image
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.placement import image_box, placed_together
 from pdemedian.support.errors import InputError, InputWarning

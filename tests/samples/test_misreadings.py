@@ -18,7 +18,7 @@ from pdemedian.cli.main import main
 from pdemedian.plots.saving import labels
 from pdemedian.problems.files import problem_from_files
 from pdemedian.problems.spanning import problem_from_samples
-from pdemedian.samples.line_files import TableLayout, read_line_samples
+from pdemedian.samples.line.files import TableLayout, read_line_samples
 
 pytestmark = pytest.mark.filterwarnings("error::pdemedian.InputWarning")
 

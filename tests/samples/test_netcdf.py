@@ -8,7 +8,7 @@ from map_files import BLOCK, brackets, geotiff, labelled, netCDF4, north_up, sol
 from running import pdemedian, succeeded, summary_of
 
 import pdemedian as pm
-from pdemedian.results.ownership import is_own
+from pdemedian.results.folders.ownership import is_own
 
 pytestmark = pytest.mark.filterwarnings("error::pdemedian.InputWarning")
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import pdemedian as pm
 from pdemedian.cli.main import main
-from pdemedian.domains.lattice import lattice_mesh
+from pdemedian.domains.meshing.lattice import lattice_mesh
 
 pytestmark = pytest.mark.filterwarnings("error::pdemedian.InputWarning")
 

@@ -3,8 +3,8 @@ import pytest
 from mesh_files import written
 
 from pdemedian.samples.kinds import Points
-from pdemedian.samples.points import read_points
-from pdemedian.samples.tables import read_table
+from pdemedian.samples.tables.points import read_points
+from pdemedian.samples.tables.table import read_table
 from pdemedian.support.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,10 +8,10 @@ import tifffile
 from scipy import io
 
 import pdemedian as pm
-from pdemedian.results.folder import atomic_file
+from pdemedian.results.folders.folder import atomic_file
+from pdemedian.results.folders.ownership import is_own
 from pdemedian.results.names import PIXELS
-from pdemedian.results.ownership import is_own
-from pdemedian.samples.writing import suffix_like, write_like
+from pdemedian.samples.images.writing import suffix_like, write_like
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -33,7 +33,7 @@ import os, sys
 from mpi4py import MPI
 import dolfinx
 import pdemedian as pm
-from pdemedian.support import memory
+from pdemedian.support.machine import memory
 
 def report(comm, size):
     os.environ["PDEMEDIAN_MEMORY_GB"] = "8"

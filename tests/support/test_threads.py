@@ -4,7 +4,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pdemedian.fem.api  # noqa: F401 - loads the libraries of a solve
-from pdemedian.support.threads import one_thread
+from pdemedian.support.machine.threads import one_thread
 
 VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

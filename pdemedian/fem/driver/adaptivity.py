@@ -13,7 +13,7 @@ from pdemedian.fem.driver.marking import mark
 from pdemedian.fem.driver.recovery import Level, Record
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.geometry.refinement import Cuts
-from pdemedian.support.memory import available_bytes
+from pdemedian.support.machine.memory import available_bytes
 
 _BYTES_PER_NODE_AND_SAMPLE = {1: 2e3, 2: 6e3, 3: 6e4}
 # When to give up. They change no run that can reach its accuracy.

@@ -17,8 +17,8 @@ from pdemedian.fem.geometry.refinement import Cuts
 from pdemedian.fem.linalg.form_cache import compiled
 from pdemedian.fem.linalg.layout import Layout
 from pdemedian.fem.methods.method import State, Work
-from pdemedian.results.checkpoint import read_arrays, read_header, write_checkpoint
-from pdemedian.results.summary import plain
+from pdemedian.results.formats.checkpoint import read_arrays, read_header, write_checkpoint
+from pdemedian.results.formats.summary import plain
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root

@@ -10,7 +10,7 @@ from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.methods.method import Aim, Choice, Method
 from pdemedian.fem.problem import Problem
 from pdemedian.support.errors import InputError
-from pdemedian.support.memory import available_bytes
+from pdemedian.support.machine.memory import available_bytes
 from pdemedian.support.parallel import all_or_abort
 
 _BYTES_PER_FACTOR_ENTRY = 14

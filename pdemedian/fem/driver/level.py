@@ -17,7 +17,7 @@ from pdemedian.fem.driver.starts import lower_start
 from pdemedian.fem.driver.watch import Watch
 from pdemedian.fem.energy import LIMIT
 from pdemedian.fem.methods.method import INTERRUPTED, Aim, Method, State, Work
-from pdemedian.results.summary import plain
+from pdemedian.results.formats.summary import plain
 
 
 class LevelSolver:

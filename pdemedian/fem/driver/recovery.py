@@ -16,7 +16,7 @@ from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.methods.method import INTERRUPTED, Attempt, Choice, Method, Work
-from pdemedian.results.summary import plain
+from pdemedian.results.formats.summary import plain
 from pdemedian.support.arrays import Floats
 
 Record = dict[str, Any]

@@ -18,9 +18,9 @@ from pdemedian.fem.driver.starts import carry, start_from
 from pdemedian.fem.driver.watch import Watch
 from pdemedian.fem.methods.method import INTERRUPTED
 from pdemedian.results.brackets import bracket
-from pdemedian.results.checkpoint import claimed_checkpoint
+from pdemedian.results.formats.checkpoint import claimed_checkpoint
+from pdemedian.support.machine.threads import one_thread
 from pdemedian.support.parallel import all_or_abort
-from pdemedian.support.threads import one_thread
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from pdemedian.fem.loads.functions import Polynomials, as_polynomials
 from pdemedian.fem.loads.held import Held, hold
 from pdemedian.fem.loads.pixels import Pixels
 from pdemedian.samples.costs import Matrix, checked_cost
-from pdemedian.samples.formulas import Formula, formula_range
+from pdemedian.samples.formulas.formula import Formula, formula_range
 from pdemedian.samples.kinds import Image, MeshValues
 from pdemedian.support.arrays import Floats, Ints, Mask
 from pdemedian.support.errors import InputError

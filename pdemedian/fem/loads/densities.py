@@ -17,7 +17,7 @@ from pdemedian.domains.simplices import halved, in_space, position
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import add_rows
 from pdemedian.fem.loads.moments import Moments
-from pdemedian.samples.formulas import Formula, formula_range
+from pdemedian.samples.formulas.formula import Formula, formula_range
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError, InputWarning
 from pdemedian.support.parallel import together

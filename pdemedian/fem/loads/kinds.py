@@ -15,7 +15,7 @@ from pdemedian.fem.loads.held import Held, hold
 from pdemedian.fem.loads.moments import Sample
 from pdemedian.fem.loads.pixels import Pixels
 from pdemedian.fem.loads.simplices import OnSimplices
-from pdemedian.samples.formulas import Formula
+from pdemedian.samples.formulas.formula import Formula
 from pdemedian.samples.kinds import Image, MeshValues, Points, Simplices
 from pdemedian.support.errors import InputError
 

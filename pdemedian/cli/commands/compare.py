@@ -1,0 +1,111 @@
+"""`pdemedian compare`: one problem on a mesh and on a grid, and whether the answers agree."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from pdemedian.cli import status
+from pdemedian.cli.commands.grid import check_for_a_grid
+from pdemedian.cli.output import add_output_arguments, claim_output
+from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
+from pdemedian.cli.progress import Progress
+from pdemedian.fem.driver.run import guarded
+from pdemedian.plots.compare import draw, verdict
+from pdemedian.plots.safely import draw_safely
+from pdemedian.results.brackets import bracket
+from pdemedian.results.formats.tables import write_csv
+from pdemedian.results.names import PICTURE
+from pdemedian.results.saved import SavedResult, store
+from pdemedian.studies.compare import AGREEMENT, TOL, Comparison, compare
+from pdemedian.support.parallel import on_root
+
+_SAFETY = 2  # the estimate takes the grid to be of first order, and it may be slower
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    add_output_arguments(parser)
+    parser.add_argument(
+        "--resolution",
+        type=int,
+        nargs="+",
+        metavar="CELLS",
+        help="along the longest side; default: 32 64 128 in 2D, 12 24 in 3D",
+    )
+    parser.add_argument(
+        "--tol", type=float, default=TOL, help=f"the relative gap of each solve; default: {TOL:g}"
+    )
+    parser.add_argument(
+        "--agreement",
+        type=float,
+        default=AGREEMENT,
+        metavar="SHARE",
+        help=f"the relative difference allowed at the finest resolution; default: {AGREEMENT:g}",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    comm = MPI.COMM_WORLD
+    progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
+    with guarded(comm):
+        problem = on_root(comm, lambda: problem_from_arguments(arguments))
+        check_for_a_grid(problem)
+        task = Comparison(problem, arguments.resolution, arguments.tol, arguments.agreement)
+        origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
+        on_root(comm, lambda: claim_output(arguments, "compare.csv"))
+        result = compare(task, comm, progress.say)
+        return on_root(comm, lambda: _finish(result, origin, arguments))
+
+
+def _finish(
+    result: SavedResult | None, origin: dict[str, Any], arguments: argparse.Namespace
+) -> int:
+    assert result is not None
+    summary = result.summary
+    summary |= origin
+    levels = summary["levels"]
+
+    def write_levels(path: Path) -> None:
+        write_csv(path, list(levels[0]), (level.values() for level in levels))
+
+    folder = arguments.output
+    store(result, folder, overwrite=arguments.overwrite, extra_files={"compare.csv": write_levels})
+    print(*map(_described, levels), verdict(summary), sep="\n", flush=True)
+    if not arguments.no_plot:
+        draw_safely(lambda: draw(result, folder / PICTURE))
+    return status.CONVERGED if summary["agree"] else status.NOT_CONVERGED
+
+
+def _described(level: dict[str, Any]) -> str:
+    lines = [f"resolution {level['resolution']}, {level['nodes']:,} nodes"]
+    for solver, other in (("mesh", "grid"), ("grid", "mesh")):
+        bounds = bracket(level[f"{solver}_lower_bound"], level[f"{solver}_upper_bound"], 7)
+        lines.append(
+            f"  on the {solver}: optimum in {bounds}, the {other}'s median costs "
+            f"{level[f'{other}_median_on_{solver}']:.7g} ({level[f'{other}_median_excess']:+.3%})"
+        )
+    lines.append(
+        f"  the dispersions differ by {level['difference']:+.3%}; "
+        f"W1 between the medians is {level['distance_between_medians']:.2g}"
+    )
+    ends = bracket(level["continuous_lower_bound"], level["continuous_upper_bound"], 7)
+    basis = "guaranteed" if level["guaranteed"] else "as an estimate"
+    lines += [
+        f"  the true dispersion lies in {ends}, {basis} ({level['certified_nodes']:,} nodes)",
+        f"  {_against_the_bracket(level)}",
+        f"  the flows from one median differ by {level['flow_difference']:.1%} in L1",
+    ]
+    return "\n".join(lines) + ("" if level["converged"] else "\n  NOT CONVERGED")
+
+
+def _against_the_bracket(level: dict[str, Any]) -> str:
+    outside, own = level["grid_outside"], level["grid_error_estimate"]
+    if not outside:
+        return "the grid's bracket meets that one"
+    where = f"the grid's lies {abs(outside):.3%} {'above' if outside > 0 else 'below'} that"
+    if own is None:
+        return f"{where}; it takes a coarser grid to estimate the grid's own error"
+    outcome = "accounts for it" if abs(outside) <= _SAFETY * own else "does not account for it"
+    return f"{where}; the grid's own error, estimated at {own:.3%}, {outcome}"

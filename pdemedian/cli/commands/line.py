@@ -1,0 +1,119 @@
+"""`pdemedian line`: the exact median of the samples in tables or arrays."""
+
+import argparse
+import hashlib
+import sys
+from dataclasses import asdict, fields
+from pathlib import Path
+
+import numpy as np
+
+from pdemedian.cli import status
+from pdemedian.cli.output import add_output_arguments, claim_output
+from pdemedian.plots.safely import draw_safely
+from pdemedian.reference.line.median import SELECTIONS, line_median
+from pdemedian.results.formats.tables import write_csv
+from pdemedian.results.names import PICTURE, TABLES
+from pdemedian.results.saved import stamped, store
+from pdemedian.samples.line.files import read_line_samples
+from pdemedian.samples.line.histograms import TableLayout
+from pdemedian.support.arrays import Floats
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "tables",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="a table or .npy array of samples, or one file per sample",
+    )
+    add_output_arguments(parser)
+    median = parser.add_argument_group("the median")
+    weights = median.add_mutually_exclusive_group()
+    weights.add_argument(
+        "--weights", type=float, nargs="+", metavar="W", help="one for each sample that is used"
+    )
+    weights.add_argument("--weight-column", metavar="COLUMN", help="take the weights from here")
+    median.add_argument(
+        "--selection", choices=SELECTIONS, default="vertical", help="default: vertical"
+    )
+    median.add_argument(
+        "--theta", type=float, default=0.5, help="0 for the lower median, 1 the upper; default: 0.5"
+    )
+    table = parser.add_argument_group("the table")
+    table.add_argument("--first", type=int, metavar="K", help="use the first K samples with mass")
+    table.add_argument(
+        "--columns", nargs=2, metavar=("FIRST", "LAST"), help="the data, by name or number from 1"
+    )
+    table.add_argument(
+        "--first-row",
+        choices=("positions", "names", "sample"),
+        help="what a first row of numbers holds",
+    )
+    table.add_argument(
+        "--positions",
+        type=float,
+        nargs="+",
+        metavar="X",
+        help="the point of each bin, or of the first and last; default: 0, 1, 2, …",
+    )
+    table.add_argument(
+        "--edges",
+        type=float,
+        nargs="+",
+        metavar="X",
+        help="spread mass evenly between these edges: all of them, or the first and last",
+    )
+    table.add_argument(
+        "--histograms", choices=("rows", "columns"), help="where each one lies; default: rows"
+    )
+    table.add_argument(
+        "--position-column", metavar="COLUMN", help="the bins' points, in columns or a long table"
+    )
+    table.add_argument(
+        "--sample-column", metavar="COLUMN", help="in a long table, says whose each row is"
+    )
+    table.add_argument(
+        "--mass-column", metavar="COLUMN", help="in a long table, the mass at each row's point"
+    )
+    table.add_argument(
+        "--observations",
+        choices=("rows", "columns"),
+        help="the numbers are raw observations, and each row or column is a sample",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    layout = TableLayout(**{key.name: getattr(arguments, key.name) for key in fields(TableLayout)})
+    table = read_line_samples(arguments.tables, layout)
+    # How the table was read is part of the answer, so --quiet does not hide it.
+    print("\n".join(table.notes), file=sys.stderr)
+    weights = table.weights if arguments.weights is None else arguments.weights
+    claim_output(arguments, *TABLES["line"])
+    found = line_median(
+        table.samples, weights, selection=arguments.selection, theta=arguments.theta
+    )
+    inputs = {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in arguments.tables}
+    summary = {**found.summary, "table": asdict(layout), "notes": table.notes, "inputs": inputs}
+    result = stamped("line", summary, found.fields)
+    rows = zip(summary["names"], result.weights.tolist(), summary["distances"], strict=True)
+    tables = {
+        "median.csv": lambda path: _write_measure(path, result.points, result.cumulative),
+        "barycenter.csv": lambda path: _write_measure(
+            path, result.barycenter_points, result.barycenter_cumulative
+        ),
+        "distances.csv": lambda path: write_csv(path, ("sample", "weight", "distance"), rows),
+    }
+    store(result, arguments.output, overwrite=arguments.overwrite, extra_files=tables)
+    print(f"dispersion {summary['dispersion']:.11g} of {len(table.samples)} samples, exact")
+    if not arguments.no_plot:
+        from pdemedian.plots.line import draw
+
+        draw_safely(lambda: draw(result, arguments.output / PICTURE))
+    return status.CONVERGED
+
+
+def _write_measure(path: Path, points: Floats, cumulative: Floats) -> None:
+    pieces = np.column_stack([points[:-1], points[1:], np.diff(cumulative)])
+    write_csv(path, ("from", "to", "mass"), pieces[pieces[:, 2] > 0].tolist())

@@ -1,0 +1,1 @@
+"""From the cells that a file lists to simplices that can be solved on."""

@@ -1,0 +1,1 @@
+"""Making meshes: the built-in shapes, `.geo` programs and lattices."""

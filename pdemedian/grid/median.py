@@ -1,0 +1,155 @@
+"""The median on a grid, from samples to a result in the user's units."""
+
+import os
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdemedian.grid.box import Grid
+from pdemedian.grid.costs import cell_costs
+from pdemedian.grid.differences import Differences
+from pdemedian.grid.masses import GridSample, Sampler
+from pdemedian.grid.solver import MAX_ITERATIONS, TOL, GridOptions, minimise
+from pdemedian.results.saved import SavedResult, stamped
+from pdemedian.samples.kinds import Image
+from pdemedian.samples.maps.frames import notes_on_a_mesh
+from pdemedian.samples.placement import image_box, placed_together
+from pdemedian.samples.weights import normalised_weights
+from pdemedian.support.arrays import Floats, Mask
+from pdemedian.support.errors import InputError, InputWarning
+
+_DEFAULT_RESOLUTION = {2: 256, 3: 48}
+_NOTABLE_LOSS = 1e-6
+
+
+def grid_median(
+    samples: Sequence[GridSample],
+    weights: ArrayLike | None = None,
+    *,
+    box: ArrayLike | None = None,
+    resolution: int | None = None,
+    inside: Callable[[Floats], Mask] | None = None,
+    cost: Any = None,
+    tol: float = TOL,
+    max_iterations: int = MAX_ITERATIONS,
+    step: float | None = None,
+    relaxation: float | None = None,
+    callback: Callable[[int, float], object] | None = None,
+) -> SavedResult:
+    """Minimise Σ λ_i W1(ν_i, ν) on a 2D or 3D grid, by Douglas–Rachford on the flows.
+
+    Samples are `Image`, `Points` or functions of x (3, n). `box` is (x0, y0, x1, y1) or
+    (x0, y0, z0, x1, y1, z1), and may be left out if all samples are images. `resolution` counts
+    the cells along its longest side. `inside(x)` restricts the samples, not the flows, to a part
+    of the box, so that part must be convex. Moving a unit length at x costs `cost`: a positive
+    number, a function of x or an `Image`, of which each cell takes the mean.
+
+    The iteration stops when the bounds on the grid problem's optimum are within `tol`,
+    relatively; check `summary["converged"]`. `step` (τ) runs Algorithm 1 of arXiv 2307.01765 as
+    it stands, with `relaxation` 1 by default. `callback(iteration, gap)` reports progress.
+    """
+    weights = normalised_weights(weights, len(samples))
+    options = GridOptions(tol, max_iterations, step, relaxation)
+    notes = notes_on_a_mesh([*samples, cost])
+    if box is None:
+        samples = placed_together(samples)
+        box = image_box(samples)
+    grid = _chosen_grid(samples, box, resolution)
+    _refuse_too_large(grid, len(samples))
+    names = [getattr(sample, "name", f"sample {i}") for i, sample in enumerate(samples, 1)]
+    sampler = Sampler(grid, inside)
+    placed = [sampler.masses(sample, name) for sample, name in zip(samples, names, strict=True)]
+    masses, outside = np.array([cells for cells, _ in placed]), [share for _, share in placed]
+    for name, share in zip(names, outside, strict=True):
+        if share > _NOTABLE_LOSS:
+            lost = f"{100 * share:.3g}% of the mass is outside the domain and is left out"
+            warnings.warn(f"{name}: {lost}", InputWarning, stacklevel=2)
+    differences = Differences(grid.shape, grid.spacing, cell_costs(cost, grid, inside))
+    summary, fields = _solved(grid, differences, masses, weights, options, callback)
+    if cost is not None:
+        fields["cost"] = differences.typical_cost * differences.costs.reshape(grid.shape)
+    summary |= {"names": names, "mass_outside": outside, "notes": notes}
+    return stamped("grid", summary, fields)
+
+
+def _solved(
+    grid: Grid,
+    differences: Differences,
+    masses: Floats,
+    weights: Floats,
+    options: GridOptions,
+    callback: Callable[[int, float], object] | None,
+) -> tuple[dict[str, object], dict[str, Floats]]:
+    began = time.perf_counter()
+    active = weights > 0
+    run = minimise(differences, masses[active], weights[active], options, callback=callback)
+    best, converged = run.certificate, run.converged
+    distances, potentials = np.empty(len(masses)), np.empty_like(masses)
+    flows = np.empty((len(masses), *differences.slopes.shape))
+    distances[active], flows[active] = best.distances, best.flows
+    potentials[active] = best.potentials
+    # A sample of no weight has no say in the median, and gets its distance from it afterwards.
+    for i in np.flatnonzero(~active):
+        own = GridOptions(options.tol, options.max_iterations)
+        alone = minimise(differences, masses[[i]], np.ones(1), own, fixed=best.median)
+        found, converged = alone.certificate, converged and alone.converged
+        distances[i], potentials[i], flows[i] = found.upper, found.potentials[0], found.flows[0]
+
+    summary = {
+        "converged": converged,
+        "method": "douglas-rachford",
+        "dispersion": best.upper,
+        "lower_bound": min(best.lower, best.upper),
+        "upper_bound": best.upper,
+        "gap": best.gap,
+        "distances": distances,
+        "p": np.inf,
+        "eps": 0.0,
+        "tol": options.tol,
+        "step": options.step,
+        "relaxation": options.relaxation,
+        "iterations": int(run.history[-1, 0]),
+        "residual": run.history[-1, 3],
+        "shape": grid.shape,
+        "seconds": time.perf_counter() - began,
+    }
+    volume = grid.spacing.prod()
+    flows *= differences.unit / volume
+    fields = {
+        "box": grid.box,
+        "weights": weights,
+        "sample_masses": masses.reshape(-1, *grid.shape),
+        "density": best.median.reshape(grid.shape) / volume,
+        "potentials": differences.price * potentials.reshape(-1, *grid.shape),
+        "flows": flows.transpose(0, 2, 1).reshape(len(masses), *grid.shape, -1),
+        "history": run.history,
+    }
+    return summary, fields
+
+
+def _chosen_grid(samples: Sequence[Any], box: ArrayLike, resolution: int | None) -> Grid:
+    """By default a cell is as large as the finest pixel, up to a number that is quick to solve."""
+    if resolution is not None:
+        return Grid.with_resolution(box, resolution)
+    outline = Grid.with_resolution(box, 2)
+    dimension, sides = len(outline.shape), outline.high - outline.low
+    if all(isinstance(one, Image) and one.values.ndim == dimension for one in samples):
+        pixels = (Grid.over(one.box or box, one.by_axis().shape) for one in samples)
+        own = np.rint([sides / grid.spacing for grid in pixels]).max(axis=0).clip(min=2)
+        if own.max() <= _DEFAULT_RESOLUTION[dimension]:
+            return Grid.over(box, tuple(int(count) for count in own))
+    return Grid.with_resolution(box, _DEFAULT_RESOLUTION[dimension])
+
+
+def _refuse_too_large(grid: Grid, count: int) -> None:
+    needed = 8 * grid.size * (count + 1) * (7 * len(grid.shape) + 6)
+    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > present:
+        raise InputError(
+            f"{count} samples on a {' × '.join(map(str, grid.shape))} grid need about "
+            f"{needed / 1e9:.3g} GB and this machine has {present / 1e9:.3g}: lower the resolution"
+        )

@@ -1,0 +1,1 @@
+"""Medians of a few atoms, by linear programs and Sinkhorn's iteration."""

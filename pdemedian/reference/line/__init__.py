@@ -1,0 +1,1 @@
+"""Exact medians on the real line."""

@@ -1,0 +1,1 @@
+"""Output folders: who owns their files, and who may write there now."""

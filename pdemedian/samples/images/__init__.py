@@ -1,0 +1,1 @@
+"""Pictures, arrays, maps and scans, in and out."""

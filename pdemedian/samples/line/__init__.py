@@ -1,0 +1,1 @@
+"""Samples on the real line: histograms and observations."""

@@ -1,0 +1,1 @@
+"""Samples on the Earth: their coordinates, and lengths on the ground."""

@@ -1,0 +1,1 @@
+"""What this machine offers: compiler, optional libraries, launcher, memory and threads."""
