@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
     from pdemedian.fem.api import make_mesh as make_mesh
     from pdemedian.fem.api import read_mesh as read_mesh
     from pdemedian.fem.api import solve as solve
+    from pdemedian.fem.distances import distances as distances
     from pdemedian.fem.median import median as median
     from pdemedian.fem.result import Result as Result
     from pdemedian.plots.result import plot as plot
@@ -30,9 +31,12 @@ if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
     from pdemedian.samples.kinds import Points as Points
     from pdemedian.samples.tables.points import read_points as read_points
     from pdemedian.studies.api import study as study
+    from pdemedian.studies.compare import compare as compare
+    from pdemedian.views.api import save_views as save_views
 
 _HOMES = {
     "fem.api": ("distance", "make_mesh", "read_mesh", "solve"),
+    "fem.distances": ("distances",),
     "fem.median": ("median",),
     "fem.result": ("Result",),
     "plots.result": ("plot",),
@@ -43,6 +47,8 @@ _HOMES = {
     "samples.kinds": ("Image", "Points"),
     "samples.tables.points": ("read_points",),
     "studies.api": ("study",),
+    "studies.compare": ("compare",),
+    "views.api": ("save_views",),
     "problems.cases": ("case",),
     "problems.files": ("read_problem",),
 }

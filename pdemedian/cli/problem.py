@@ -3,7 +3,6 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from pdemedian.problems.files import named_mesh, problem_from_files, read_problem
 from pdemedian.problems.spec import ProblemSpec
@@ -63,16 +62,11 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The options of `read_sample` and `write_like`."""
-    return {key: getattr(arguments, key) for key in _KEYS}
-
-
 def problem_from_arguments(
-    arguments: argparse.Namespace, *, mesh_file: Path | None = None, size: float | None = None
+    arguments: argparse.Namespace, *, size: float | None = None
 ) -> ProblemSpec:
     """The problem, with the flags over the file's keys."""
-    problem = _named_problem(arguments, mesh_file, size)
+    problem = _named_problem(arguments, getattr(arguments, "mesh", None), size)
     if (refine := getattr(arguments, "refine", None)) is not None:
         problem = replace(problem, mesh=replace(problem.mesh, refine=refine))
     return problem
@@ -82,7 +76,7 @@ def _named_problem(
     arguments: argparse.Namespace, mesh_file: Path | None, size: float | None
 ) -> ProblemSpec:
     first, *others = arguments.inputs
-    reading, radius = reading_options(arguments), arguments.radius
+    reading, radius = {key: getattr(arguments, key) for key in _KEYS}, arguments.radius
     if others or first.suffix.lower() != ".toml":
         return problem_from_files(
             arguments.inputs,

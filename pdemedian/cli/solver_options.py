@@ -2,17 +2,16 @@
 
 import argparse
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.fem.driver.settings import CHOICES, DEFAULT_CHECKPOINT_INTERVAL, over_file
+from pdemedian.fem.api import CHOICES, DEFAULT_CHECKPOINT_INTERVAL
 from pdemedian.support.errors import InputError
 
 _FLAGS = (
     *("p", "eps", "tol", "element", "certify", "accuracy", "max_nodes", "method", "linear_solver"),
-    *("max_iterations", "length_scale", "checkpoint_interval", "resume", "overwrite"),
+    *("max_iterations", "length_scale", "checkpoint_interval", "resume"),
 )
 
 
@@ -52,15 +51,13 @@ def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) ->
     )
 
 
-def solver_options(
-    arguments: argparse.Namespace, from_file: Mapping[str, Any], supervisor: Supervisor
-) -> dict[str, Any]:
+def solver_options(arguments: argparse.Namespace, supervisor: Supervisor) -> dict[str, Any]:
     flags = {
         name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None
     }
     pairs = (option.partition("=") for option in arguments.petsc_option)
     petsc = {name: value or None for name, _, value in pairs}
-    return over_file(from_file, {**flags, "petsc_options": petsc, "callback": supervisor})
+    return {**flags, "petsc_options": petsc, "callback": supervisor}
 
 
 def duration(text: str) -> float:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pdemedian.cli.progress import Progress
-from pdemedian.fem.driver.settings import Step
+from pdemedian.fem.api import Step
 
 _RESERVE_SHARE, _LONGEST_RESERVE = 0.1, 300.0  # of the walltime, kept for writing
 
@@ -24,9 +24,8 @@ class Supervisor:
         self.reason = ""
 
     def __call__(self, step: Step) -> bool:
-        label = f"p = {step.p:g}, eps = {step.eps:g}, {step.method}"
-        if step.element != "lagrange":
-            label = f"{step.nodes:,} nodes, {step.element}, p = {step.p:g}, eps = {step.eps:g}"
+        stage = f"p = {step.p:g}, eps = {step.eps:g}"
+        label = f"{step.nodes:,} nodes, {step.element}, {stage}, {step.method}"
         self._progress.update(label, step.iteration, step.gap, step.tol)
         now = time.monotonic()
         self._longest_step = max(self._longest_step, now - (self._last_step or now))

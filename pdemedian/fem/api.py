@@ -18,15 +18,16 @@ from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.meshing import shapes
 from pdemedian.fem.driver.distances import distance_figures
 from pdemedian.fem.driver.run import Run
+from pdemedian.fem.driver.settings import CHOICES as CHOICES
 from pdemedian.fem.driver.settings import (
     DEFAULT_CHECKPOINT_INTERVAL,
     DEFAULT_TOL,
     Settings,
-    Step,
     Values,
     able_at_limit,
     over_file,
 )
+from pdemedian.fem.driver.settings import Step as Step
 from pdemedian.fem.energy import GradientEnergy
 from pdemedian.fem.preparation import mesh_and_samples, mesh_files, prepare_inputs, problem_inputs
 from pdemedian.fem.result import Result
@@ -50,6 +51,11 @@ def taking_problems(function: Callable[..., Any]) -> Any:
         return function(*arguments, **options)
 
     return wrapper
+
+
+def check_options(problem: ProblemSpec, options: Mapping[str, Any]) -> None:
+    """Refuse now the `options` that `solve` would refuse for this problem."""
+    Settings(**over_file(problem.solver, options))
 
 
 class Distance(float):
@@ -90,6 +96,7 @@ def solve(
     checkpoint_interval: float = DEFAULT_CHECKPOINT_INTERVAL,
     resume: bool = False,
     start: Result | None = None,
+    log: Callable[[str], object] = lambda _: None,
 ) -> Result:
     """Find a Wasserstein median: a minimiser ν of Σ λ_i W1(ν_i, ν). Collective on the mesh.
 
@@ -127,6 +134,7 @@ def solve(
         resume: go on from `checkpoint` if it exists, on any number of ranks.
         start: a result to begin from, with as many samples, on this mesh or on one that it was
             refined from. It changes the work and not the answer.
+        log: takes a line of progress, such as each level's bracket, on every rank.
 
     Returns:
         A `Result`. Check its `converged`: a run that stops short raises nothing.
@@ -148,7 +156,7 @@ def solve(
         inputs = problem_inputs(MPI.COMM_WORLD, mesh, settings, cost=cost)
     else:
         inputs = prepare_inputs(mesh, samples, weights, settings, cost)
-    return Result(Run(inputs, settings, start._solution if start else None).solve(), origin)
+    return Result(Run(inputs, settings, start._solution if start else None, log).solve(), origin)
 
 
 def distance(

@@ -17,7 +17,6 @@ from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
 from pdemedian.fem.driver.inputs import Inputs
-from pdemedian.fem.driver.run import guarded
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.refinement import geometry_with_levels, refined_uniformly
@@ -35,7 +34,7 @@ from pdemedian.samples.maps.geography import GlobePoints
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import broadcast, on_root, together
+from pdemedian.support.parallel import broadcast, guarded, on_root, together
 
 # Where `read_mesh` found each mesh: values on vertices are in the order of that file.
 mesh_files: WeakKeyDictionary[dolfinx.mesh.Mesh, Path] = WeakKeyDictionary()
@@ -87,11 +86,9 @@ def problem_inputs(
     cost: Any = None,
 ) -> Inputs:
     """A `cost` replaces the problem's own. Collective."""
-
-    def read(mesh: MeshData, dimension: int) -> list[Any]:
-        return [problem.read_cost(mesh, dimension), *problem.samples(mesh, dimension)]
-
-    mesh, (own, *samples) = from_source(comm, problem.mesh, read, settings, size)
+    mesh, (own, *samples) = from_source(
+        comm, problem.mesh, problem.cost_and_samples, settings, size
+    )
     if cost is not None:
         own = charted_cost(opened_cost(comm, cost), problem.frame, problem.metric)
     return prepare_inputs(mesh, samples, problem.weights, settings, own, problem.notes)

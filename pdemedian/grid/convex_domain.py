@@ -5,6 +5,8 @@ box gives the same problem. In any other domain it would give another one.
 """
 
 import itertools
+import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,15 +17,34 @@ from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import measures
 from pdemedian.domains.source import MeshSource
 from pdemedian.grid.masses import GridSample, SimplexDensity
+from pdemedian.problems.spec import ProblemSpec
+from pdemedian.samples.files import warn_if_alone
 from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.arrays import Floats, Mask
-from pdemedian.support.errors import InputError
+from pdemedian.support.errors import InputError, InputWarning
 
 _BOXES = ("square", "cube", "rectangle", "box")
 _ROUND_SOLIDS = ("disk", "ball", "ellipse")
 # The triangles on a curved solid may fold inwards between nodes that all lie on its hull.
 _HULL_EXCESS = {2: 1e-6, 3: 0.02}
 _DENT = 1e-6  # of the longest side
+
+
+def check_for_a_grid(problem: ProblemSpec) -> None:
+    """Refuse what a grid cannot solve, and warn of what it leaves out."""
+    if problem.metric is not None:
+        raise InputError(
+            f"{problem.names[0]}: the grid has no true lengths for longitudes and latitudes, Web "
+            "Mercator or sheared voxels: use 'pdemedian solve'"
+        )
+    warn_if_alone(problem.names)
+    if problem.solver and problem.solver != {"p": math.inf}:
+        warnings.warn(
+            f"[solver] ({', '.join(problem.solver)}) is not used: this command solves the problem "
+            "with p = inf and eps = 0, and takes its options from the command line",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def grid_domain(source: MeshSource) -> tuple[Floats, Callable[[Floats], Mask] | None]:

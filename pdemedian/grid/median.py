@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdemedian.grid.box import Grid
+from pdemedian.grid.convex_domain import check_for_a_grid, grid_domain, off_the_mesh
 from pdemedian.grid.costs import cell_costs
 from pdemedian.grid.differences import Differences
 from pdemedian.grid.masses import GridSample, Sampler
 from pdemedian.grid.solver import MAX_ITERATIONS, TOL, GridOptions, minimise
+from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.saved import SavedResult, stamped
 from pdemedian.samples.kinds import Image
 from pdemedian.samples.maps.frames import notes_on_a_mesh
@@ -27,7 +29,7 @@ _NOTABLE_LOSS = 1e-6
 
 
 def grid_median(
-    samples: Sequence[GridSample],
+    samples: Sequence[GridSample] | ProblemSpec,
     weights: ArrayLike | None = None,
     *,
     box: ArrayLike | None = None,
@@ -52,9 +54,22 @@ def grid_median(
     relatively; check `summary["converged"]`. `step` (τ) runs Algorithm 1 of arXiv 2307.01765 as
     it stands, with `relaxation` 1 by default. `callback(iteration, gap)` reports progress.
     """
+    origin: dict[str, Any] = {"notes": []}
+    if isinstance(problem := samples, ProblemSpec):
+        if any(given is not None for given in (weights, box, inside, cost)):
+            raise InputError("a problem brings its own weights, domain and cost")
+        check_for_a_grid(problem)
+        box, inside = grid_domain(problem.mesh)
+        # A cost by field or groups lives on the mesh, which a mesh file has read already.
+        needs_mesh = problem.needs_mesh or (problem.cost and problem.mesh.file)
+        mesh = problem.mesh.build() if needs_mesh else None
+        cost, *samples = off_the_mesh(problem.cost_and_samples(mesh, len(box) // 2), mesh)
+        origin = {"names": problem.names, "inputs": problem.input_hashes(), "notes": problem.notes}
+        weights = problem.weights
+    assert not isinstance(samples, ProblemSpec)
     weights = normalised_weights(weights, len(samples))
     options = GridOptions(tol, max_iterations, step, relaxation)
-    notes = notes_on_a_mesh([*samples, cost])
+    notes = [*origin["notes"], *notes_on_a_mesh([*samples, cost])]
     if box is None:
         samples = placed_together(samples)
         box = image_box(samples)
@@ -72,7 +87,7 @@ def grid_median(
     summary, fields = _solved(grid, differences, masses, weights, options, callback)
     if cost is not None:
         fields["cost"] = differences.typical_cost * differences.costs.reshape(grid.shape)
-    summary |= {"names": names, "mass_outside": outside, "notes": notes}
+    summary |= {"names": names, "mass_outside": outside, **origin, "notes": notes}
     return stamped("grid", summary, fields)
 
 

@@ -1,11 +1,11 @@
 """Drawing a saved result of any kind."""
 
-import importlib
 import os
 from pathlib import Path
 
 from matplotlib.backend_bases import FigureCanvasBase
 
+from pdemedian.plots.safely import draw
 from pdemedian.results.folders.folder import commit, discard, partial_name
 from pdemedian.results.folders.ownership import require_no_input
 from pdemedian.results.saved import SavedResult
@@ -28,7 +28,7 @@ def plot(result: SavedResult, path: str | os.PathLike[str]) -> None:
     partial = partial_name(path)
     try:
         require_no_input(path, result.summary.get("inputs", {}).values())
-        importlib.import_module(f"pdemedian.plots.{result.summary['kind']}").draw(result, partial)
+        draw(result, partial)
         commit(partial, path)
     except OSError as error:
         raise InputError(f"{path}: cannot write the picture: {error.strerror}") from None

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,9 @@ from pdemedian.samples.placement import placed_together
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import checked_file
+from pdemedian.support.text import FilePath, checked_file
+
+Spanning: TypeAlias = Image | Points | VertexValues | FilePath | ArrayLike
 
 _MARGIN = 0.05  # around points, of the longest side
 

@@ -61,6 +61,10 @@ class ProblemSpec:
         cost = self._on_the_domain(self.cost and self.cost(mesh, dimension), mesh)
         return charted_cost(cost, self.frame, self.metric)
 
+    def cost_and_samples(self, mesh: MeshData | None, dimension: int) -> list[Any]:
+        """The cost and then the samples, in one list, since they reach the ranks in one way."""
+        return [self.read_cost(mesh, dimension), *self.samples(mesh, dimension)]
+
     def _on_the_domain(self, given: Any, mesh: MeshData | None) -> Any:
         if isinstance(given, GlobePoints):
             return replace(self._on_sphere(given, mesh), notes=given.notes)
@@ -86,15 +90,19 @@ class ProblemSpec:
         mesh = self.mesh.describe()
         return {"names": self.names, "inputs": self.input_hashes(), "mesh": mesh, "case": self.case}
 
-    def input_hashes(self) -> dict[str, str]:
-        """The SHA-256 of each input file."""
+    def all_files(self) -> dict[str, Path]:
+        """`files` and those that a mesh file names, each checked and noted as an input."""
         files = dict(self.files)
         for name, path in self.files.items():
             if path.suffix.lower() in MESH_SUFFIXES:
                 for other in input_files(path)[1:]:
                     files[str(Path(name).parent / os.path.relpath(other, path.parent))] = other
+        return {name: checked_file(path) for name, path in files.items()}
+
+    def input_hashes(self) -> dict[str, str]:
+        """The SHA-256 of each input file."""
         hashes = {}
-        for name, path in files.items():
-            with checked_file(path).open("rb") as stream:
+        for name, path in self.all_files().items():
+            with path.open("rb") as stream:
                 hashes[name] = hashlib.file_digest(stream, "sha256").hexdigest()
         return hashes

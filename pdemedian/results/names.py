@@ -15,7 +15,8 @@ CHECKPOINT = "checkpoint.bin"
 
 DISTANCES = "distances.csv"
 DISTANCES_CORNER = "W1 distance"  # the first cell of a matrix of them
-TABLES = {"distance": (DISTANCES,), "line": ("median.csv", "barycenter.csv", DISTANCES)}  # by kind
+LINE_MEDIAN, BARYCENTER = "median.csv", "barycenter.csv"
+TABLES = {"distance": (DISTANCES,), "line": (LINE_MEDIAN, BARYCENTER, DISTANCES)}  # by kind
 
 STUDY = "study.json"
 STUDY_TABLES = ("study.csv", "study.tex")

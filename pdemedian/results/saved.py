@@ -128,13 +128,6 @@ def save(writers: Writers, folder: str | os.PathLike[str], *, overwrite: bool) -
         store_files(writers, folder, overwrite=overwrite)
 
 
-def store(
-    result: SavedResult, folder: Path, *, overwrite: bool, extra_files: Writers | None = None
-) -> None:
-    writers = result_files(result.summary, result.fields, extra_files or {})
-    store_files(writers, folder, overwrite=overwrite)
-
-
 def store_files(writers: Writers, folder: Path, *, overwrite: bool) -> None:
     """Write a result to its claimed folder or, failing that, to one that the error names."""
     try:

@@ -28,6 +28,7 @@ from pdemedian.fem.preparation import from_source, prepare_inputs, problem_input
 from pdemedian.plots.safely import draw_safely
 from pdemedian.problems.cases import Case, case
 from pdemedian.problems.spec import ProblemSpec
+from pdemedian.results.names import STUDY_PICTURES
 from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
 from pdemedian.studies.output import Study
 from pdemedian.studies.plan import Plan, Point, make_plan
@@ -68,6 +69,8 @@ def study(
     overwrite: bool = False,
     groups: int = 1,
     task: tuple[int, int] | None = None,
+    draw: bool = True,
+    log: Callable[[str], object] = lambda _: None,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> Study:
     """Sweep over p, ε and the mesh size, or the accuracy, and write the table. Collective.
@@ -93,16 +96,14 @@ def study(
         if size is not None or groups != 1:
             raise InputError("size and groups need a shape, a .geo file or a function, not a mesh")
         comm = mesh.comm
-    sweep, plan, known = plan_study(locals())
-    found, _ = conduct(sweep, plan, reference, known, Sharing(comm, groups, task))
-    if found.complete and comm.rank == 0:
-        draw_study(found, sweep, plan)
+    sweep, plan, known = _planned(locals())
+    found = conduct(sweep, plan, reference, known, Sharing(comm, groups, task))
+    if found.complete and draw and comm.rank == 0:
+        draw_safely(lambda: _draw(found, sweep, plan))
     return found
 
 
-def plan_study(
-    given: Any, say: Callable[[str], object] = lambda _: None
-) -> tuple[Sweep, Plan, Case | None]:
+def _planned(given: Any) -> tuple[Sweep, Plan, Case | None]:
     """What to solve and how, from the arguments of `study`. Collective."""
     mesh, samples, weights, size, comm = map(
         given.get, ["mesh", "samples", "weights", "size", "comm"]
@@ -142,7 +143,7 @@ def plan_study(
         settings = replace(settings, tol=DEFAULT_TOL)
 
     def build(group: MPI.Intracomm, point: Point) -> Inputs:
-        say(
+        given["log"](
             "solving on the mesh"
             + ("" if point.size is None else f" of size {point.size:g}")
             + ("" if point.accuracy is None else f", refined to accuracy {point.accuracy:g}")
@@ -160,13 +161,9 @@ def plan_study(
     return Sweep(build, settings, Path(given["folder"]), origin), plan, known
 
 
-def draw_study(found: Study, sweep: Sweep, plan: Plan) -> None:
-    def draw() -> None:
-        from pdemedian.plots.study import draw_convergence, draw_medians
+def _draw(found: Study, sweep: Sweep, plan: Plan) -> None:
+    from pdemedian.plots.study import draw_convergence, draw_medians
 
-        path = sweep.folder / "convergence.png"
-        draw_convergence(found.rows, found.series, found.reference, is_usable, path)
-        folders = [sweep.point_folder(point) for point in plan.points]
-        draw_medians(found.rows, folders, sweep.folder / "medians.png")
-
-    draw_safely(draw)
+    convergence, medians = (sweep.folder / name for name in STUDY_PICTURES)
+    draw_convergence(found.rows, found.series, found.reference, is_usable, convergence)
+    draw_medians(found.rows, [sweep.point_folder(point) for point in plan.points], medians)

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -16,7 +15,7 @@ from pdemedian.domains.mesh_data import MeshData
 from pdemedian.fem.api import distance, solve
 from pdemedian.fem.preparation import mesh_and_samples
 from pdemedian.grid.box import Grid
-from pdemedian.grid.convex_domain import grid_domain, off_the_mesh
+from pdemedian.grid.convex_domain import check_for_a_grid, grid_domain, off_the_mesh
 from pdemedian.grid.median import grid_median
 from pdemedian.grid.solver import GridOptions
 from pdemedian.problems.spec import ProblemSpec
@@ -25,7 +24,7 @@ from pdemedian.samples.kinds import Image
 from pdemedian.studies.judge import GridJudge
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, InputWarning
-from pdemedian.support.parallel import on_root
+from pdemedian.support.parallel import guarded, on_root
 
 TOL = 1e-4
 AGREEMENT = 0.01
@@ -36,36 +35,51 @@ _BRACKET = ("dispersion", "lower_bound", "upper_bound", "iterations", "seconds")
 Level = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """What to compare, and how closely."""
-
-    problem: ProblemSpec
-    resolutions: Sequence[int] | None = None
-    tol: float = TOL
-    agreement: float = AGREEMENT
-
-    def levels(self) -> list[int]:
-        """The resolutions, rising. Refuses what cannot be compared, before anything is solved."""
-        GridOptions(self.tol)
-        if not 0 < self.agreement < math.inf:
-            raise InputError(f"the agreement must be positive and finite, not {self.agreement}")
-        box, _ = grid_domain(self.problem.mesh)
-        resolutions = sorted(set(self.resolutions or _RESOLUTIONS[len(box) // 2]))
-        Grid.with_resolution(box, resolutions[0])
-        return resolutions
-
-
 def compare(
-    task: Comparison, comm: MPI.Intracomm, say: Callable[[str], object]
-) -> SavedResult | None:
-    """Collective. Rank 0 gets a row for each resolution, and the finest pair of medians."""
-    levels: list[Level] = []
-    for resolution in on_root(comm, task.levels):
-        level, fields = _compared_at(resolution, task, comm, say)
-        levels.append(level)
-    if comm.rank:
-        return None
+    problem: ProblemSpec,
+    resolutions: Sequence[int] | None = None,
+    *,
+    tol: float = TOL,
+    agreement: float = AGREEMENT,
+    log: Callable[[str], object] = lambda _: None,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> SavedResult:
+    """Solve one problem on a mesh and on a grid, as `pdemedian compare` does. Collective.
+
+    Args:
+        problem: from `read_problem`, on a flat and convex domain. Its [solver] is not used.
+        resolutions: the numbers of cells along the longest side; by default 32, 64 and 128 in 2D,
+            and 12 and 24 in 3D.
+        tol: the relative gap of each solve.
+        agreement: the relative difference that is allowed at the finest resolution.
+        log: takes a line of progress, on every rank.
+        comm: the ranks that share the work on the mesh. Rank 0 solves on the grid.
+
+    Returns:
+        On every rank a `SavedResult`. Its summary says whether the two `agree`, and has their
+        figures for each resolution in `levels`. Its fields hold the finest two medians as
+        densities, `grid_density` and `mesh_density_on_grid`, of shape (nx, ny) or (nx, ny, nz).
+
+    Raises:
+        InputError: on every rank, if a grid cannot solve this problem.
+
+    Example:
+        >>> found = pm.compare(pm.read_problem("problem.toml"), [12], tol=1e-2, agreement=0.2)
+        >>> found.summary["agree"]
+        True
+    """
+    check_for_a_grid(problem)
+    GridOptions(tol)  # refuses it before anything is solved
+    if not 0 < agreement < math.inf:
+        raise InputError(f"the agreement must be positive and finite, not {agreement}")
+    box = on_root(comm, lambda: grid_domain(problem.mesh)[0])
+    resolutions = sorted(set(resolutions or _RESOLUTIONS[len(box) // 2]))
+    Grid.with_resolution(box, resolutions[0])
+    inputs, levels = on_root(comm, problem.input_hashes), []
+    with guarded(comm):
+        for resolution in resolutions:
+            level, fields = _compared_at(resolution, problem, tol, comm, log)
+            levels.append(level)
     for coarse, fine in pairwise(levels):  # by Richardson's rule, at first order
         change = abs(fine["grid_dispersion"] - coarse["grid_dispersion"]) / fine["scale"]
         fine["grid_error_estimate"] = change / (fine["resolution"] / coarse["resolution"] - 1)
@@ -75,28 +89,31 @@ def compare(
     converged = all(level["converged"] for level in levels)
     summary = {
         "converged": converged,
-        "agree": converged and disagreement <= task.agreement,
+        "agree": converged and disagreement <= agreement,
         "disagreement": disagreement,
-        "agreement": task.agreement,
-        "tol": task.tol,
+        "agreement": agreement,
+        "tol": tol,
         "ranks": comm.size,
         "levels": levels,
+        "names": problem.names,
+        "inputs": inputs,
     }
     return stamped("compare", summary, fields)
 
 
 def _compared_at(
-    resolution: int, task: Comparison, comm: MPI.Intracomm, say: Callable[[str], object]
+    resolution: int,
+    problem: ProblemSpec,
+    tol: float,
+    comm: MPI.Intracomm,
+    say: Callable[[str], object],
 ) -> tuple[Level, dict[str, Floats]]:
-    problem, source, weights = task.problem, task.problem.mesh, task.problem.weights
+    source, weights, read = problem.mesh, problem.weights, problem.cost_and_samples
 
     @cache
     def whole_mesh(factor: int) -> MeshData:
         low, high = source.bounding_box()
         return source.build(factor * (high - low).max() / resolution if source.resizable else None)
-
-    def read(mesh: MeshData, dimension: int) -> list[Any]:
-        return [problem.read_cost(mesh, dimension), *problem.samples(mesh, dimension)]
 
     mesh, (cost, *samples) = mesh_and_samples(comm, lambda: whole_mesh(1), read)
 
@@ -104,17 +121,17 @@ def _compared_at(
         box, inside = grid_domain(source)
         own_cost, *own = off_the_mesh([cost, *samples], whole_mesh(1))
         return grid_median(
-            own, weights, box=box, inside=inside, cost=own_cost, resolution=resolution, tol=task.tol
+            own, weights, box=box, inside=inside, cost=own_cost, resolution=resolution, tol=tol
         )
 
     def certified_on(factor: int) -> SavedResult | None:
         own, (own_cost, *given) = mesh_and_samples(comm, lambda: whole_mesh(factor), read)
-        return solve(own, given, weights, cost=own_cost, certify=True, tol=task.tol).gather()
+        return solve(own, given, weights, cost=own_cost, certify=True, tol=tol).gather()
 
     # The grid comes first, since it may refuse the cost.
     say(f"resolution {resolution}: solving on the grid, and then on the mesh")
     on_grid = on_root(comm, on_the_grid)
-    on_mesh = solve(mesh, samples, weights, cost=cost, tol=task.tol).gather()
+    on_mesh = solve(mesh, samples, weights, cost=cost, tol=tol).gather()
 
     say(f"resolution {resolution}: bracketing the true dispersion")
     with warnings.catch_warnings():
@@ -128,7 +145,7 @@ def _compared_at(
         say(f"resolution {resolution}: measuring each median with the other solver")
         median = Image(np.flip(on_grid.density.T, axis=-2), tuple(on_grid.box), "grid median")
         distances = [
-            (weight, distance(mesh, median, sample, cost=cost, tol=task.tol))
+            (weight, distance(mesh, median, sample, cost=cost, tol=tol))
             for weight, sample in zip(weights, samples, strict=True)
             if weight > 0
         ]

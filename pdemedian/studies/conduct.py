@@ -44,8 +44,8 @@ class Sharing:
 
 def conduct(
     sweep: Sweep, plan: Plan, reference: str | float, case: Case | None, sharing: Sharing
-) -> tuple[Study, bool]:
-    """Return the study, and whether it was interrupted. Collective."""
+) -> Study:
+    """Collective."""
     comm = sharing.comm
     kind, references = _references(plan, reference, case)
     runs = [other for other in references.values() if isinstance(other, Point)]
@@ -69,7 +69,7 @@ def _solve_and_merge(
     kind: str,
     references: dict[Point, Point | Exact],
     sharing: Sharing,
-) -> tuple[Study, bool]:
+) -> Study:
     comm, settings = sharing.comm, sweep.settings
     task, tasks = sharing.task or (1, 1)
     group = comm.rank * sharing.groups // comm.size
@@ -88,9 +88,7 @@ def _solve_and_merge(
                 for point in chain
                 if subcomm.rank == 0
             )
-            return Study(
-                False, comm.allreduce(converged, op=MPI.LAND), kind, settings.tol, [], []
-            ), interrupted
+            return Study(False, comm.allreduce(converged, op=MPI.LAND), kind, settings.tol, [], [])
 
         errors = {}
         with together(comm):
@@ -126,7 +124,7 @@ def _solve_and_merge(
             ) from None
         return study
 
-    return on_root(comm, merged), False
+    return on_root(comm, merged)
 
 
 def _summary(sweep: Sweep, point: Point) -> dict:

@@ -11,7 +11,6 @@ import numpy as np
 from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import in_space
-from pdemedian.fem.driver.run import guarded
 from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, ELEMENTS, Settings
 from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.geometry.cells import Geometry
@@ -22,7 +21,7 @@ from pdemedian.problems.cases import Case
 from pdemedian.results.measures import cell_volumes, node_masses
 from pdemedian.results.saved import SavedResult, load
 from pdemedian.support.arrays import Floats
-from pdemedian.support.parallel import broadcast, together
+from pdemedian.support.parallel import broadcast, guarded, together
 
 _W1_SETTINGS = Settings(tol=1e-3)
 _REACH = 0.5  # of a cell: a finer mesh of a curved domain sticks out of a coarser one

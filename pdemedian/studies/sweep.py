@@ -13,7 +13,7 @@ import numpy as np
 
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import Solution
-from pdemedian.fem.driver.run import Run, guarded
+from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, Settings
 from pdemedian.fem.result import Result
 from pdemedian.results.folders.study_folder import CHECKPOINTS, POINTS
@@ -22,7 +22,7 @@ from pdemedian.results.formats.summary import read_record
 from pdemedian.results.names import SUMMARY
 from pdemedian.studies.plan import Point
 from pdemedian.support.errors import InputError
-from pdemedian.support.parallel import on_root
+from pdemedian.support.parallel import guarded, on_root
 
 
 def settings_of(points: Sequence[Point]) -> dict[str, Any]:

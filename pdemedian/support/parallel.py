@@ -5,11 +5,13 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 from mpi4py import MPI
 from mpi4py.util import pkl5
+
+from pdemedian.support.machine.threads import one_thread
 
 T = TypeVar("T")
 
@@ -74,6 +76,13 @@ def all_or_abort(comm: MPI.Intracomm) -> Iterator[None]:
         raise
     finally:
         failed.Free()
+
+
+@contextmanager
+def guarded(comm: MPI.Intracomm) -> Iterator[ExitStack]:
+    """The setting of every solve. What goes on the stack is closed by all ranks, or by none."""
+    with one_thread(), ExitStack() as stack, all_or_abort(comm):
+        yield stack
 
 
 def _portable(error: Exception | None) -> Exception:

@@ -147,7 +147,7 @@ def test_a_write_that_fails_leaves_the_earlier_result_and_rescues_the_new(
 
 
 def test_an_unwritable_folder_is_found_before_the_mesh_is_built(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("pdemedian.cli.commands.solve.problem_inputs", None)
+    monkeypatch.setattr("pdemedian.fem.api.problem_inputs", None)
     problem = write_bumps(tmp_path)
     assert solve(problem, "-o", problem / "out") == 2
     assert "cannot write to this output folder" in capsys.readouterr().err

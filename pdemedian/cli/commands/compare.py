@@ -1,26 +1,20 @@
 """`pdemedian compare`: one problem on a mesh and on a grid, and whether the answers agree."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from pdemedian.cli import status
-from pdemedian.cli.commands.grid import check_for_a_grid
-from pdemedian.cli.output import add_output_arguments, claim_output
+from pdemedian.cli.output import add_output_arguments, claim_output, deliver
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
-from pdemedian.fem.driver.run import guarded
-from pdemedian.plots.compare import draw, verdict
-from pdemedian.plots.safely import draw_safely
+from pdemedian.plots.compare import verdict
 from pdemedian.results.brackets import bracket
-from pdemedian.results.formats.tables import write_csv
-from pdemedian.results.names import PICTURE
-from pdemedian.results.saved import SavedResult, store
-from pdemedian.studies.compare import AGREEMENT, TOL, Comparison, compare
-from pdemedian.support.parallel import on_root
+from pdemedian.studies.compare import AGREEMENT, TOL, compare
+from pdemedian.support.parallel import guarded, on_root
 
+_TABLE = "compare.csv"
 _SAFETY = 2  # the estimate takes the grid to be of first order, and it may be slower
 
 
@@ -51,31 +45,14 @@ def run(arguments: argparse.Namespace) -> int:
     progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
     with guarded(comm):
         problem = on_root(comm, lambda: problem_from_arguments(arguments))
-        check_for_a_grid(problem)
-        task = Comparison(problem, arguments.resolution, arguments.tol, arguments.agreement)
-        origin = {"names": problem.names, "inputs": on_root(comm, problem.input_hashes)}
-        on_root(comm, lambda: claim_output(arguments, "compare.csv"))
-        result = compare(task, comm, progress.say)
-        return on_root(comm, lambda: _finish(result, origin, arguments))
-
-
-def _finish(
-    result: SavedResult | None, origin: dict[str, Any], arguments: argparse.Namespace
-) -> int:
-    assert result is not None
-    summary = result.summary
-    summary |= origin
-    levels = summary["levels"]
-
-    def write_levels(path: Path) -> None:
-        write_csv(path, list(levels[0]), (level.values() for level in levels))
-
-    folder = arguments.output
-    store(result, folder, overwrite=arguments.overwrite, extra_files={"compare.csv": write_levels})
-    print(*map(_described, levels), verdict(summary), sep="\n", flush=True)
-    if not arguments.no_plot:
-        draw_safely(lambda: draw(result, folder / PICTURE))
-    return status.CONVERGED if summary["agree"] else status.NOT_CONVERGED
+        on_root(comm, lambda: claim_output(arguments, problem, _TABLE))
+        options = {"tol": arguments.tol, "agreement": arguments.agreement}
+        result = compare(problem, arguments.resolution, **options, log=progress.say)
+        levels = result.summary["levels"]
+        report = "\n".join([*map(_described, levels), verdict(result.summary)])
+        table = list(levels[0]), [level.values() for level in levels]
+        on_root(comm, lambda: deliver(result, arguments, report, {_TABLE: table}))
+    return status.CONVERGED if result.summary["agree"] else status.NOT_CONVERGED
 
 
 def _described(level: dict[str, Any]) -> str:

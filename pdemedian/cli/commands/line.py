@@ -9,12 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from pdemedian.cli import status
-from pdemedian.cli.output import add_output_arguments, claim_output
-from pdemedian.plots.safely import draw_safely
+from pdemedian.cli.output import Table, add_output_arguments, claim_output, deliver
 from pdemedian.reference.line.median import SELECTIONS, line_median
-from pdemedian.results.formats.tables import write_csv
-from pdemedian.results.names import PICTURE, TABLES
-from pdemedian.results.saved import stamped, store
+from pdemedian.results.names import BARYCENTER, DISTANCES, LINE_MEDIAN, TABLES
+from pdemedian.results.saved import stamped
 from pdemedian.samples.line.files import read_line_samples
 from pdemedian.samples.line.histograms import TableLayout
 from pdemedian.support.arrays import Floats
@@ -90,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
     # How the table was read is part of the answer, so --quiet does not hide it.
     print("\n".join(table.notes), file=sys.stderr)
     weights = table.weights if arguments.weights is None else arguments.weights
-    claim_output(arguments, *TABLES["line"])
+    claim_output(arguments, None, *TABLES["line"])
     found = line_median(
         table.samples, weights, selection=arguments.selection, theta=arguments.theta
     )
@@ -99,21 +97,15 @@ def run(arguments: argparse.Namespace) -> int:
     result = stamped("line", summary, found.fields)
     rows = zip(summary["names"], result.weights.tolist(), summary["distances"], strict=True)
     tables = {
-        "median.csv": lambda path: _write_measure(path, result.points, result.cumulative),
-        "barycenter.csv": lambda path: _write_measure(
-            path, result.barycenter_points, result.barycenter_cumulative
-        ),
-        "distances.csv": lambda path: write_csv(path, ("sample", "weight", "distance"), rows),
+        LINE_MEDIAN: _pieces(result.points, result.cumulative),
+        BARYCENTER: _pieces(result.barycenter_points, result.barycenter_cumulative),
+        DISTANCES: (("sample", "weight", "distance"), list(rows)),
     }
-    store(result, arguments.output, overwrite=arguments.overwrite, extra_files=tables)
-    print(f"dispersion {summary['dispersion']:.11g} of {len(table.samples)} samples, exact")
-    if not arguments.no_plot:
-        from pdemedian.plots.line import draw
-
-        draw_safely(lambda: draw(result, arguments.output / PICTURE))
+    report = f"dispersion {summary['dispersion']:.11g} of {len(table.samples)} samples, exact"
+    deliver(result, arguments, report, tables)
     return status.CONVERGED
 
 
-def _write_measure(path: Path, points: Floats, cumulative: Floats) -> None:
+def _pieces(points: Floats, cumulative: Floats) -> Table:
     pieces = np.column_stack([points[:-1], points[1:], np.diff(cumulative)])
-    write_csv(path, ("from", "to", "mass"), pieces[pieces[:, 2] > 0].tolist())
+    return ("from", "to", "mass"), pieces[pieces[:, 2] > 0].tolist()

@@ -12,11 +12,13 @@ from pdemedian.cli.progress import Progress
 from pdemedian.cli.solver_options import add_solver_arguments, solver_options
 from pdemedian.cli.supervisor import Supervisor
 from pdemedian.samples.files import warn_if_alone
-from pdemedian.studies.api import draw_study, plan_study
-from pdemedian.studies.conduct import DEFAULT_STUDY_TOL, Sharing, conduct
+from pdemedian.studies.api import study
+from pdemedian.studies.conduct import DEFAULT_STUDY_TOL
 from pdemedian.studies.output import as_text
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
+
+_SWEEP = ("size", "eps_times_p", "path", "groups", "overwrite")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,28 +44,29 @@ def run(arguments: argparse.Namespace) -> int:
     progress = Progress(enabled=comm.rank == 0 and not arguments.quiet)
     supervisor = Supervisor(progress, arguments.walltime)
     with supervisor.listening():
-        problem = on_root(comm, lambda: problem_from_arguments(arguments, mesh_file=arguments.mesh))
+        problem = on_root(comm, lambda: problem_from_arguments(arguments))
         warn_if_alone(problem.names)
-        options = solver_options(arguments, problem.solver, supervisor)
+        options = solver_options(arguments, supervisor)
+        options |= {name: getattr(arguments, name) for name in _SWEEP}
+        options |= {"reference": _reference(arguments.reference), "task": _task(arguments.task)}
         if arguments.eps_times_p is not None and arguments.eps is None:
             options["eps"] = None
-        given = {"p": float("inf"), "tol": DEFAULT_STUDY_TOL, **options}
-        given |= {name: getattr(arguments, name) for name in ("size", "eps_times_p", "path")}
-        given |= {"mesh": problem, "comm": comm, "folder": arguments.output}
-        sweep, plan, known = plan_study(given, progress.say)
-        sharing = Sharing(comm, arguments.groups, _task(arguments.task))
-        study, interrupted = conduct(sweep, plan, _reference(arguments.reference), known, sharing)
-
+        found = study(
+            problem,
+            **options,
+            folder=arguments.output,
+            draw=not arguments.no_plot,
+            log=progress.say,
+        )
+    interrupted = any(comm.allgather(supervisor.reason)) and not found.converged
     if comm.rank == 0:
-        if study.complete:
-            if not arguments.no_plot:
-                draw_study(study, sweep, plan)
-            print(as_text(study), f"saved in {arguments.output}", sep="\n")
-        elif interrupted:
+        if found.complete:
+            print(as_text(found), f"saved in {arguments.output}", sep="\n")
+        elif interrupted or arguments.task is None:
             print("NOT FINISHED, interrupted: run the same command with --resume to go on")
         else:
             print(f"task {arguments.task} is done: when all are, --resume with no --task merges")
-    return status.CONVERGED if study.converged else status.NOT_CONVERGED
+    return status.CONVERGED if found.converged else status.NOT_CONVERGED
 
 
 def _task(text: str | None) -> tuple[int, int] | None:

@@ -9,10 +9,11 @@ from pdemedian.fem.bounds.certificate import Certificate, relative_gap
 from pdemedian.fem.driver import claims
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import Record
-from pdemedian.fem.driver.run import Run, guarded
+from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.elements.element import Iterate
+from pdemedian.support.parallel import guarded
 
 _BOUNDS = ("lower_bound", "upper_bound", "continuous_lower_bound", "continuous_upper_bound")
 _CLAIMS = ("continuous_gap", "guaranteed", "why_not_guaranteed", "converged")

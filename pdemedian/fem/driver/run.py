@@ -1,12 +1,9 @@
 """One problem from its inputs to its solution, level after level, each from the one below."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-
-from mpi4py import MPI
 
 from pdemedian.fem.driver.adaptivity import Adaptivity
 from pdemedian.fem.driver.checkpoints import Checkpoints, Place
@@ -19,15 +16,7 @@ from pdemedian.fem.driver.watch import Watch
 from pdemedian.fem.methods.method import INTERRUPTED
 from pdemedian.results.brackets import bracket
 from pdemedian.results.formats.checkpoint import claimed_checkpoint
-from pdemedian.support.machine.threads import one_thread
-from pdemedian.support.parallel import all_or_abort
-
-
-@contextmanager
-def guarded(comm: MPI.Intracomm) -> Iterator[ExitStack]:
-    """The setting of every solve. What goes on the stack is closed by all ranks, or by none."""
-    with one_thread(), ExitStack() as stack, all_or_abort(comm):
-        yield stack
+from pdemedian.support.parallel import guarded
 
 
 @dataclass(eq=False)
