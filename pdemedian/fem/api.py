@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pdemedian.domains import files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.meshing import shapes
-from pdemedian.fem.driver.distances import distance_figures
+from pdemedian.fem.driver.distances.figures import distance_figures
 from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import CHOICES as CHOICES
 from pdemedian.fem.driver.settings import (
@@ -29,7 +29,13 @@ from pdemedian.fem.driver.settings import (
 )
 from pdemedian.fem.driver.settings import Step as Step
 from pdemedian.fem.energy import GradientEnergy
-from pdemedian.fem.preparation import mesh_and_samples, mesh_files, prepare_inputs, problem_inputs
+from pdemedian.fem.preparation import (
+    AnySample,
+    mesh_and_samples,
+    mesh_files,
+    prepare_inputs,
+    problem_inputs,
+)
 from pdemedian.fem.result import Result
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.brackets import bracket
@@ -59,7 +65,15 @@ def check_options(problem: ProblemSpec, options: Mapping[str, Any]) -> None:
 
 
 class Distance(float):
-    """W1, as the cost of a flow on a mesh. It has the bounds of a `Result`, for W1."""
+    """W1, as the cost of a flow on a mesh, in the mesh's unit of length. `distance` returns it.
+
+    Attributes:
+        lower_bound, upper_bound: the bracket of W1 on this mesh, with this element.
+        continuous_lower_bound, continuous_upper_bound, continuous_gap: the bracket of the true W1,
+            and its relative width. It has both ends only with `certify` or an `accuracy`.
+        guaranteed: whether that bracket is proved. If not, `why_not_guaranteed` has the reasons.
+        converged: whether the tolerance or the accuracy was met.
+    """
 
     lower_bound: float
     upper_bound: float
@@ -74,7 +88,7 @@ class Distance(float):
 @taking_problems
 def solve(
     mesh: dolfinx.mesh.Mesh | ProblemSpec,
-    samples: Sequence[Any] | None = None,
+    samples: Sequence[AnySample] | None = None,
     weights: ArrayLike | None = None,
     *,
     p: Values = math.inf,
@@ -142,6 +156,12 @@ def solve(
     Raises:
         InputError: on every rank, if the input cannot be used.
 
+    Example:
+        >>> mesh = pm.make_mesh("square", 0.2)
+        >>> result = pm.solve(mesh, [pm.Formula("x"), pm.Formula("y"), pm.Formula("1")])
+        >>> result.converged
+        True
+
     References:
         Carlier, Chenchene and Eichinger, *Wasserstein medians: robustness, PDE characterization
         and numerics*, arXiv 2307.01765.
@@ -161,8 +181,8 @@ def solve(
 
 def distance(
     mesh: dolfinx.mesh.Mesh,
-    first: Any,
-    second: Any,
+    first: AnySample,
+    second: AnySample,
     *,
     tol: float = DEFAULT_TOL,
     cost: Any = None,
@@ -176,7 +196,7 @@ def distance(
     """W1 between two measures, of any kind that `solve` takes as samples. Collective on the mesh.
 
     It is the least ∫|σ| of a flow σ that carries one onto the other and does not leave the domain
-    (Beckmann's problem). The options are those of `solve`.
+    (Beckmann's problem), in the mesh's unit of length. The other arguments are those of `solve`.
 
     Args:
         mesh: any DOLFINx mesh.
@@ -192,6 +212,12 @@ def distance(
 
     Warns:
         RuntimeWarning: if it did not converge.
+
+    Example:
+        >>> mesh = pm.make_mesh("square", 0.2)
+        >>> found = pm.distance(mesh, pm.Formula("x"), pm.Formula("1 - x"), certify=True)
+        >>> found.continuous_lower_bound <= 1 / 3 <= found.continuous_upper_bound
+        True
     """
     settings = Settings.among(locals(), method=able_at_limit(method))
     inputs = prepare_inputs(mesh, [first, second], None, settings, cost)
@@ -236,6 +262,9 @@ def make_mesh(
 
     Raises:
         InputError: on every rank, for an unknown shape, a wrong parameter or too many cells.
+
+    Example:
+        >>> mesh = pm.make_mesh("disk", 0.5, center=(1, 1), radius=2)
     """
 
     def build() -> MeshData:
@@ -269,6 +298,9 @@ def read_mesh(
 
     Raises:
         InputError: on every rank, if the file is damaged, or its mesh is disconnected or tangled.
+
+    Example:
+        >>> mesh = pm.read_mesh("disk.geo", size=0.3)
     """
     read = functools.partial(files.read_mesh, path, size=size, parameters=parameters)
     mesh = mesh_and_samples(comm, read, refine=refine)[0]

@@ -2,25 +2,26 @@
 
 import itertools
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pdemedian.fem.driver.distances import distance_figures
+from pdemedian.fem.driver.distances.figures import distance_figures
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import description
 from pdemedian.fem.driver.settings import Settings, Step, able_at_limit
 from pdemedian.fem.loads.assembly import Loads
 from pdemedian.fem.median import DEFAULT_ACCURACY, most_nodes
 from pdemedian.fem.preparation import problem_inputs
-from pdemedian.problems.spanning import Spanning, problem_from_samples
+from pdemedian.problems.spanning import problem_from_samples
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.saved import SavedResult, stamped
+from pdemedian.samples.types import Stack
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import guarded, on_root
 
@@ -43,7 +44,7 @@ _USUAL_ACCURACY = _Default(DEFAULT_ACCURACY)
 
 
 def distances(
-    samples: Sequence[Spanning] | ArrayLike | ProblemSpec,
+    samples: Stack | ProblemSpec,
     accuracy: float | None = _USUAL_ACCURACY,
     *,
     cost: Any = None,
@@ -86,10 +87,12 @@ def distances(
     started, is_stopped = time.perf_counter(), False
     solver = {key: options.pop(key) for key in OPTIONS if key in options}
     solver |= {} if accuracy is _USUAL_ACCURACY else {"accuracy": accuracy}
-    if not isinstance(problem := samples, ProblemSpec):
-        problem = on_root(comm, lambda: problem_from_samples(samples, None, **options))
+    if not isinstance(samples, ProblemSpec):
+        problem = on_root(comm, partial(problem_from_samples, samples, None, **options))
     elif options:
         raise InputError(f"{min(options)} is no option for the distances of a problem")
+    else:
+        problem = samples
 
     def watch(step: Step) -> bool:
         nonlocal is_stopped

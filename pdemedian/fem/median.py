@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
@@ -22,6 +22,7 @@ from pdemedian.results.brackets import bracket
 from pdemedian.samples.files import warn_if_alone
 from pdemedian.samples.maps.frames import charted_cost
 from pdemedian.samples.placement import on_one_grid
+from pdemedian.samples.types import Stack
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 
@@ -34,7 +35,7 @@ _MOST_STRETCH = 8.0  # of a pixel; thinner cells make the linear systems hard
 
 
 def median(
-    samples: Sequence[Any] | ArrayLike,
+    samples: Stack,
     weights: ArrayLike | None = None,
     accuracy: float = DEFAULT_ACCURACY,
     *,
@@ -76,6 +77,11 @@ def median(
 
     Warns:
         RuntimeWarning: if `accuracy` was not reached. The result's bracket still holds.
+
+    Example:
+        >>> result = pm.median(["disk.png", "ring.png", "bar.png"], accuracy=0.1)
+        >>> result.converged, result.to_array((8, 8)).shape
+        (True, (8, 8))
 
     References:
         Carlier, Chenchene and Eichinger, *Wasserstein medians: robustness, PDE characterization

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, cast
 from weakref import WeakKeyDictionary
 
 from mpi4py import MPI
@@ -23,6 +23,7 @@ from pdemedian.fem.geometry.refinement import geometry_with_levels, refined_unif
 from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.costs import apply_cost
 from pdemedian.fem.loads.held import Held, hold
+from pdemedian.fem.loads.kinds import Given
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.formats.checkpoint import read_header
 from pdemedian.samples.files import array_samples, read_sample
@@ -31,10 +32,14 @@ from pdemedian.samples.kinds import Image
 from pdemedian.samples.labelled import is_labelled
 from pdemedian.samples.maps.frames import charted_cost, notes_on_a_mesh
 from pdemedian.samples.maps.geography import GlobePoints
+from pdemedian.samples.types import Filed, Unread
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
+from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import broadcast, guarded, on_root, together
+
+AnySample: TypeAlias = Unread | Given  # what a script may pass with a mesh
 
 # Where `read_mesh` found each mesh: values on vertices are in the order of that file.
 mesh_files: WeakKeyDictionary[dolfinx.mesh.Mesh, Path] = WeakKeyDictionary()
@@ -96,7 +101,7 @@ def problem_inputs(
 
 def prepare_inputs(
     mesh: object,
-    samples: Sequence[Any] | None,
+    samples: Sequence[AnySample] | None,
     weights: ArrayLike | None,
     settings: Settings,
     cost: Any = None,
@@ -133,10 +138,10 @@ def opened_cost(comm: MPI.Intracomm, cost: Any) -> Any:
     """A file or a DataArray as an `Image`. Collective."""
     if isinstance(cost, str | os.PathLike):
         return on_root(comm, partial(read_cost_image, cost))
-    return Image(cost, name="the cost") if is_labelled(cost) else cost
+    return Image(cast(Floats, cost), name="the cost") if is_labelled(cost) else cost
 
 
-def _opened(sample: Any, geometry: Geometry, name: str) -> Any:
+def _opened(sample: AnySample, geometry: Geometry, name: str) -> Given:
     if isinstance(sample, str | os.PathLike | VertexValues):
         with together(comm := geometry.ranks.comm):
             if comm.rank == 0 and not isinstance(sample, VertexValues):
@@ -147,11 +152,13 @@ def _opened(sample: Any, geometry: Geometry, name: str) -> Any:
     elif (isinstance(sample, np.ndarray) or is_labelled(sample)) and sample.ndim > 1:
         (sample,) = array_samples(sample, name)
     if getattr(sample, "kind", type(sample)) is GlobePoints and not geometry.is_surface:
-        raise InputError(f"{sample.name}: longitudes and latitudes need a domain on a sphere")
-    return sample
+        raise InputError(
+            f"{cast(Held, sample).name}: longitudes and latitudes need a domain on a sphere"
+        )
+    return cast(Given, sample)  # `as_sample` refuses what is none
 
 
-def _read(path: str | os.PathLike[str], geometry: Geometry) -> Any:
+def _read(path: str | os.PathLike[str], geometry: Geometry) -> Filed:
     try:
         return read_sample(path, geometry.ambient_dimension)
     except InputError:

@@ -42,6 +42,15 @@ class Result:
         distances: each ∫|σ_i|: W1 from the median to the sample at p = ∞, and at least that below.
         energy: D on the scaled domain.
         summary: all figures, as they stand in `summary.json`.
+
+    Lengths, bounds and distances are in the mesh's unit, and densities in mass per unit of its
+    length, area or volume. The figures are the same on every rank; the Functions are distributed.
+
+    Example:
+        >>> result = pm.solve(pm.read_problem("problem.toml"))
+        >>> result.lower_bound <= result.upper_bound
+        True
+        >>> result.save("first")
     """
 
     def __init__(self, solution: Solution, origin: dict[str, Any]) -> None:

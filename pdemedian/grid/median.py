@@ -44,15 +44,35 @@ def grid_median(
 ) -> SavedResult:
     """Minimise Σ λ_i W1(ν_i, ν) on a 2D or 3D grid, by Douglas–Rachford on the flows.
 
-    Samples are `Image`, `Points` or functions of x (3, n). `box` is (x0, y0, x1, y1) or
-    (x0, y0, z0, x1, y1, z1), and may be left out if all samples are images. `resolution` counts
-    the cells along its longest side. `inside(x)` restricts the samples, not the flows, to a part
-    of the box, so that part must be convex. Moving a unit length at x costs `cost`: a positive
-    number, a function of x or an `Image`, of which each cell takes the mean.
+    Not collective.
 
-    The iteration stops when the bounds on the grid problem's optimum are within `tol`,
-    relatively; check `summary["converged"]`. `step` (τ) runs Algorithm 1 of arXiv 2307.01765 as
-    it stands, with `relaxation` 1 by default. `callback(iteration, gap)` reports progress.
+    Args:
+        samples: each an `Image`, `Points` or a function from points (3, n) to n densities; or a
+            problem from `read_problem`, which brings its weights, convex domain and cost.
+        weights: the λ_i, of shape (N,); equal by default.
+        box: (x0, y0, x1, y1) or (x0, y0, z0, x1, y1, z1). Images alone need none.
+        resolution: the number of cells along the box's longest side.
+        inside: a function of points that restricts the samples, not the flows, to a part of the
+            box. So that part must be convex.
+        cost: of moving a unit length: a positive number, a function of points or an `Image`, of
+            which each cell takes the mean.
+        tol: the relative width of the bracket of the grid problem's optimum at which to stop.
+        max_iterations: it stops there too, not converged.
+        step: a fixed τ, to run Algorithm 1 of arXiv 2307.01765 as it stands.
+        relaxation: between 0 and 2; by default 1 with `step`, and otherwise 1.8.
+        callback: takes the iteration and the gap, to report progress.
+
+    Returns:
+        A `SavedResult` in the box's unit, whose `density` has shape (nx, ny) or (nx, ny, nz).
+        Check `summary["converged"]`.
+
+    Raises:
+        InputError: if the input cannot be used, or the grid would not fit into memory.
+
+    Example:
+        >>> images = [pm.read_image(f"{name}.png") for name in ("disk", "ring", "bar")]
+        >>> pm.reference.grid_median(images, resolution=16).density.shape
+        (16, 16)
     """
     origin: dict[str, Any] = {"notes": []}
     if isinstance(problem := samples, ProblemSpec):

@@ -15,10 +15,18 @@ _KINDS = ("mesh", "grid", "line", "compare", "distance")
 
 
 def plot(result: SavedResult, path: str | os.PathLike[str]) -> None:
-    """Draw what `load` or `Result.gather` returned, in the format that the file's suffix names.
+    """Draw a result to a file. Needs no display and no DOLFINx. Not collective.
 
-    Needs no display and no DOLFINx. A file at `path` is replaced. Raises InputError if that is an
-    input, or for an unknown suffix.
+    Args:
+        result: what `load`, `Result.gather`, `distances`, `compare`, `grid_median` or `line_median`
+            returned.
+        path: the picture, in the format that its suffix names. A file there is replaced.
+
+    Raises:
+        InputError: if `path` is one of the result's inputs, or has an unknown suffix.
+
+    Example:
+        >>> pm.plot(pm.load("out"), "median.pdf")
     """
     path = Path(path)
     if not isinstance(result, SavedResult) or result.summary.get("kind") not in _KINDS:

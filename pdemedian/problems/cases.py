@@ -44,12 +44,21 @@ class Case:
 def case(name: str) -> Case:
     """A named problem with its exact answer, such as "cosine", "strips" or "sphere".
 
+    Not collective.
+
+    Args:
+        name: one of those that `pdemedian info` lists.
+
     Returns:
         Its `shape`, `size`, `samples` and `weights`, its least `dispersion` and, where they are
         known, its `median`, `flows` and `energy`. `study` takes it in place of a mesh and samples.
 
     Raises:
         InputError: for an unknown name.
+
+    Example:
+        >>> known = pm.case("cosine")
+        >>> result = pm.solve(pm.make_mesh(known.shape, 0.2), known.samples, known.weights)
     """
     if name not in CASES:
         raise InputError(f"unknown case {shown(name)}: {choices(str(name), CASES)}")

@@ -20,12 +20,13 @@ from pdemedian.problems import toml_tables as toml
 from pdemedian.problems.cases import case
 from pdemedian.problems.costs import COST_KEYS, cost_reader
 from pdemedian.problems.names import sample_names, stack_label
-from pdemedian.problems.samples import SAMPLES, Measure
+from pdemedian.problems.samples import SAMPLES
 from pdemedian.problems.spanning import problem_from_samples, spanned_by
-from pdemedian.problems.spec import ProblemSpec
+from pdemedian.problems.spec import FirstFile, ProblemSpec, Source
 from pdemedian.problems.toml_tables import NUMBER, NUMBERS, TEXT, WORD, Kind, check_keys, is_number
 from pdemedian.samples.files import read_sample, read_samples
 from pdemedian.samples.reading import Reading
+from pdemedian.samples.types import Measure
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import FilePath, checked_file, shown
@@ -105,11 +106,21 @@ _HOMES = {
 def read_problem(path: FilePath) -> ProblemSpec:
     """Read and check a problem file. Paths in it are relative to it. Needs no DOLFINx or MPI.
 
+    Not collective: each rank that calls it reads the file.
+
+    Args:
+        path: a TOML file.
+
     Returns:
-        Plain data, which `solve` and `study` take in place of a mesh and samples.
+        Plain data, which `solve`, `study`, `distances`, `compare` and `grid_median` take in place
+        of a mesh and samples.
 
     Raises:
         InputError: for an unknown key, a wrong value or a missing file, with its place.
+
+    Example:
+        >>> problem = pm.read_problem("problem.toml")
+        >>> result = pm.solve(problem, p=4)
     """
     path = Path(path)
     file_keys = [key for key, rule in (_MESH | _SAMPLE).items() if rule.names_file]
@@ -182,7 +193,7 @@ def problem_from_files(
         problem = problem_from_samples(paths, weights, size=size, radius=radius, **reading)
         return replace(problem, first_file=first_file)
     mesh, mesh_files = named_mesh(Path(mesh_file), size, radius)
-    sources: list[Any] = [partial(_bare_file, path, **reading) for path in paths]
+    sources: list[Source] = [partial(_bare_file, path, **reading) for path in paths]
     origins = [(Path(path), "") for path in paths]
     if reading.get("stack"):  # only the files can tell how many samples there are
         found = [(path, one) for path, _ in origins for one in read_samples(path, **reading)]
@@ -254,9 +265,11 @@ def _mesh_source(table: dict[str, Any]) -> MeshSource:
 
 def _samples(
     tables: list[dict[str, Any]], problem: Path, files: dict[str, Path]
-) -> tuple[list[str], list[Any], list[float], str | None, Any]:
+) -> tuple[list[str], list[Source], list[float], str | None, FirstFile | None]:
     """The `names`, `sources`, `weights`, `needs_mesh` and `first_file` of a `ProblemSpec`."""
-    origins, sources, weights, needs_mesh, first_file = [], [], [], None, None
+    sources: list[Source] = []
+    weights: list[float] = []
+    origins, needs_mesh, first_file = [], None, None
     for k, table in enumerate(tables, 1):
         with _located(where := f"{problem}, sample {k}"):
             table = _checked(table, _SAMPLE, problem, files)
@@ -269,14 +282,13 @@ def _samples(
         options = {option: table[option] for option in kind.options if option in table}
         first_file = (value, dict(options)) if k == 1 and isinstance(value, Path) else first_file
         if options.get("stack") and kind.read_stack and isinstance(value, Path):
-            found = list(kind.read_stack(value, Reading(**options)))
+            sources += (found := kind.read_stack(value, Reading(**options)))
             origins += [(origin, stack_label(one, value)) for one in found]
         else:
             options = {key: given for key, given in options.items() if key != "stack" or given}
-            found = [partial(kind.read, value, where, **options)]
+            sources.append(partial(kind.read, value, where, **options))
             origins.append((origin, ""))
-        sources += found
-        weights += [table.get("weight", 1)] * len(found)
+        weights += [table.get("weight", 1)] * (len(sources) - len(weights))
     return sample_names(origins), sources, weights, needs_mesh, first_file
 
 

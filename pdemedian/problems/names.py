@@ -4,8 +4,8 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+from pdemedian.samples.types import Filed
 from pdemedian.support.text import FilePath
 
 
@@ -22,7 +22,7 @@ def sample_names(origins: Sequence[tuple[Path | str, str]]) -> list[str]:
     return [f"{name} ({k})" if counts[name] > 1 else name for k, name in enumerate(names, 1)]
 
 
-def stack_label(sample: Any, source: FilePath) -> str:
+def stack_label(sample: Filed, source: FilePath) -> str:
     """Readers name the samples of a stack `source[label]`."""
     return sample.name.removeprefix(str(source))[1:-1]
 

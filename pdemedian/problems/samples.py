@@ -17,11 +17,10 @@ from pdemedian.samples.kinds import Image, MeshValues, Points
 from pdemedian.samples.reading import Reading
 from pdemedian.samples.tables.first_row import FIRST_ROWS
 from pdemedian.samples.tables.points import points_from_rows, read_points
+from pdemedian.samples.types import Filed, Measure
 from pdemedian.samples.vertices import VertexValues, read_vertices
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError
-
-Measure = Points | Formula | MeshValues | Image | VertexValues
 
 
 class Sample(NamedTuple):
@@ -39,7 +38,7 @@ class Sample(NamedTuple):
     options: dict[str, toml.Kind]
     on_mesh: bool = False
     spans: bool = False  # it needs no domain: `read` then gets None for `dimension` too
-    read_stack: Callable[[Path, Reading], Sequence[Any]] | None = None  # for `stack = true`
+    read_stack: Callable[[Path, Reading], Sequence[Filed]] | None = None  # for `stack = true`
 
 
 def _image(path: Path, *_: object, **options: Any) -> Image:
@@ -62,7 +61,7 @@ def _formula(text: str, where: str, _: object, dimension: int) -> Formula:
     return formula
 
 
-def _stack_of_points(path: Path, how: Reading) -> Sequence[Any]:
+def _stack_of_points(path: Path, how: Reading) -> Sequence[Filed]:
     return read_samples(path, None, **vars(how) | {"read_as": "points"})
 
 

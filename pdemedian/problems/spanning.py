@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,18 +20,17 @@ from pdemedian.samples.labelled import is_labelled
 from pdemedian.samples.maps.frames import charted
 from pdemedian.samples.maps.geography import GlobePoints
 from pdemedian.samples.placement import placed_together
+from pdemedian.samples.types import Filed, Measure, Stack, Unread
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import FilePath, checked_file
-
-Spanning: TypeAlias = Image | Points | VertexValues | FilePath | ArrayLike
+from pdemedian.support.text import checked_file
 
 _MARGIN = 0.05  # around points, of the longest side
 
 
 def problem_from_samples(
-    samples: Any,
+    samples: Stack,
     weights: ArrayLike | None = None,
     *,
     size: float | None = None,
@@ -47,7 +46,7 @@ def problem_from_samples(
     and for samples that span no domain together.
     """
     if is_labelled(samples) or (reading.get("stack") and isinstance(samples, str | os.PathLike)):
-        samples, reading = [samples], reading | {"stack": True}
+        samples, reading = [cast(Unread, samples)], reading | {"stack": True}
     elif isinstance(samples, np.ndarray) and samples.dtype.kind not in "OU":
         if samples.ndim not in (3, 4):
             raise InputError(
@@ -60,11 +59,11 @@ def problem_from_samples(
     if not reading.get("stack"):
         normalised_weights(weights, len(samples))  # refuses them before anything is read
     origins: list[tuple[Path | str, str]] = []
-    measures: list[Any] = []
+    measures: list[Filed] = []
     files = {}
     for k, given in enumerate(samples, 1):
         origin: Path | str = f"sample {k}"
-        found: Sequence[Any]
+        found: Sequence[Filed]
         if isinstance(given, str | os.PathLike):
             files[os.fspath(given)] = origin = checked_file(given)
             found = read_samples(given, None, **reading)
@@ -91,7 +90,9 @@ def problem_from_samples(
     )
 
 
-def spanned_by(samples: Sequence[Any], size: float | None, radius: float | None) -> dict[str, Any]:
+def spanned_by(
+    samples: Sequence[Measure], size: float | None, radius: float | None
+) -> dict[str, Any]:
     """The fields of a `ProblemSpec` that say where its samples lie."""
     for sample in samples:
         if isinstance(sample, VertexValues):
@@ -113,7 +114,7 @@ def spanned_by(samples: Sequence[Any], size: float | None, radius: float | None)
 
 def _domain(
     samples: Sequence[Image | Points], size: float | None, radius: float | None
-) -> tuple[MeshSource, list[Any]]:
+) -> tuple[MeshSource, list[Image | Points]]:
     """The sphere or the box that holds the samples, and the samples with their places in it."""
     on_globe = [sample for sample in samples if isinstance(sample, GlobePoints)]
     if len(on_globe) == len(samples):
@@ -131,7 +132,7 @@ def _domain(
     return MeshSource(None, "rectangle" if len(box) == 4 else "box", size, {"box": box}), placed
 
 
-def _placed(samples: Sequence[Image | Points]) -> list[Any]:
+def _placed(samples: Sequence[Image | Points]) -> list[Image | Points]:
     if all(isinstance(sample, Image) for sample in samples):
         return placed_together(samples)
     for sample in samples:
@@ -142,7 +143,7 @@ def _placed(samples: Sequence[Image | Points]) -> list[Any]:
     return list(samples)
 
 
-def _box_around(samples: list[Any]) -> tuple[float, ...]:
+def _box_around(samples: list[Image | Points]) -> tuple[float, ...]:
     """Images end at their edges. Points get a margin, which also gives a flat cloud a volume."""
     corners = [
         np.array(one.box).reshape(2, -1)

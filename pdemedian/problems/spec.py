@@ -13,15 +13,18 @@ import numpy as np
 from pdemedian.domains.files import MESH_SUFFIXES, input_files
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.source import MeshSource
-from pdemedian.problems.samples import Measure
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.samples.maps.frames import charted_cost
 from pdemedian.samples.maps.geography import GlobePoints
 from pdemedian.samples.rasters import Frame
+from pdemedian.samples.types import Measure
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
+
+Source = Measure | partial[Measure]
+FirstFile = tuple[Path, dict[str, Any]]  # the first sample's, and how it is read
 
 _ROUNDNESS = 0.02  # how far the nodes' radii may differ; the Earth's do by 0.3%
 
@@ -33,13 +36,13 @@ class ProblemSpec:
     mesh: MeshSource  # the file or shape; `mesh.build()` reads or meshes it
     weights: Floats  # (N), with sum 1
     names: list[str]
-    sources: list[Measure | partial[Measure]]  # each sample, or what reads it, for `samples`
+    sources: list[Source]  # each sample, or what reads it, for `samples`
     files: dict[str, Path]  # every input, by the name that the user wrote
     solver: dict[str, Any] = field(default_factory=dict)  # the keys of [solver] that were given
     case: str | None = None  # the name of the case, if it is one
     needs_mesh: str | None = None  # says which sample lives on the mesh, if one does
     cost: Callable[[MeshData | None, int], Any] | None = None  # what reads it, for `read_cost`
-    first_file: tuple[Path, dict[str, Any]] | None = None  # the first sample's, and how it is read
+    first_file: FirstFile | None = None
     notes: tuple[str, ...] = ()  # for the report; a `Caveat` also withholds the guarantee
     frame: Frame | None = None  # of samples that were taken out of it, into plain coordinates
     metric: list[list[Any]] | None = None  # the cost that makes lengths in those true

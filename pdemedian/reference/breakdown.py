@@ -17,6 +17,18 @@ def breakdown_point(weights: ArrayLike) -> float:
 
     It is the smallest sum of normalised weights that reaches one half. This subset-sum problem is
     solved exactly for up to 40 positive weights, and for any number of equal ones.
+
+    Not collective.
+
+    Args:
+        weights: the λ_i, of shape (N,).
+
+    Returns:
+        A share of the whole weight, from 0.5 to 1.
+
+    Example:
+        >>> pm.reference.breakdown_point([1, 1, 1, 1])
+        0.5
     """
     shares = normalised_weights(weights, finite_array(weights, "weights").size)
     shares = shares[shares > 0]

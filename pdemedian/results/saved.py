@@ -44,9 +44,19 @@ Writers = Mapping[str, Callable[[Path], object]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SavedResult:
-    """A result as NumPy arrays. Each entry of `fields` is also an attribute.
+    """A result as NumPy arrays, in the domain's units. Nothing here is collective.
 
-    `summary["kind"]` is "mesh", "grid" or "line", and tells which fields there are.
+    Attributes:
+        summary: the figures, as in `summary.json`. Its "kind" is "mesh", "grid", "line",
+            "distance" or "compare", and tells which fields there are.
+        fields: the arrays by name, each of which is also an attribute. With N samples on a mesh of
+            n nodes and c cells in d dimensions they include `points` (n, d), `cells` (c, corners),
+            `density` (n,), `potentials` (N, n) and `flows` (N, c, d).
+
+    Example:
+        >>> saved = pm.load("out")
+        >>> saved.summary["kind"], saved.density.shape == (len(saved.points),)
+        ('mesh', True)
     """
 
     summary: dict[str, Any]
@@ -180,11 +190,23 @@ def _earlier_tables(folder: Path) -> tuple[str, ...]:
 
 
 def load(folder: str | os.PathLike[str]) -> SavedResult:
-    """Open the result in `folder`. Needs NumPy only: neither DOLFINx nor MPI.
+    """Open a saved result. Needs NumPy only: neither DOLFINx nor MPI. Not collective.
 
     The arrays of a large result are read when they are used, from the file as it is now, even if
-    another result replaces it. Raises InputError for a missing or damaged one, at the latest when
-    the damaged array is used.
+    another result replaces it.
+
+    Args:
+        folder: one that a command or a result's `save` wrote.
+
+    Returns:
+        A `SavedResult`.
+
+    Raises:
+        InputError: if it is missing or damaged, at the latest when the damaged array is used.
+
+    Example:
+        >>> pm.load("out").summary["converged"]
+        True
     """
     folder = Path(folder)
     if not (folder / SUMMARY).is_file():

@@ -15,7 +15,8 @@ from pdemedian.samples.labelled import is_labelled, labelled_raster
 from pdemedian.samples.reading import STACK, Reading
 from pdemedian.samples.tables.points import array_points, point_table, table_points
 from pdemedian.samples.tables.table import TABLE_SUFFIXES, names_coordinates
-from pdemedian.samples.vertices import VertexValues, is_vertex_file, read_vertices
+from pdemedian.samples.types import Filed
+from pdemedian.samples.vertices import is_vertex_file, read_vertices
 from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError, InputWarning
@@ -27,9 +28,7 @@ _AS_POINTS = "--read-as points (points = in a problem file, pm.read_points in Py
 _FEW = 4  # a point has at most this many numbers
 
 
-def read_samples(
-    path: FilePath, dimension: int | None = None, **options: Any
-) -> list[Image | Points | VertexValues]:
+def read_samples(path: FilePath, dimension: int | None = None, **options: Any) -> list[Filed]:
     """Read any file of samples, as the command line does. Not collective.
 
     Args:
@@ -44,6 +43,11 @@ def read_samples(
 
     Raises:
         InputError: if the file is damaged, too large or ambiguous, or its values are no masses.
+
+    Example:
+        >>> np.save("frames.npy", np.ones((3, 16, 16)))
+        >>> len(pm.read_samples("frames.npy", stack=True))
+        3
     """
     path, how = checked_file(path), _checked(options)
     suffix, name = path.suffix.lower(), str(path)
@@ -64,7 +68,7 @@ def read_samples(
     return [*array_images(values, name, how)]
 
 
-def read_sample(path: FilePath, dimension: int | None, **options: Any) -> Any:
+def read_sample(path: FilePath, dimension: int | None, **options: Any) -> Filed:
     """As `read_samples`, with no `stack`."""
     (sample,) = read_samples(path, dimension, **options)
     return sample
@@ -119,11 +123,11 @@ def _checked(options: dict[str, Any]) -> Reading:
     return Reading(**options)
 
 
-def _of_table(path: Path, dimension: int | None, how: Reading) -> list[Any]:
+def _of_table(path: Path, dimension: int | None, how: Reading) -> list[Filed]:
     table, is_open = point_table(path, how.columns), how.read_as is None and how.columns is None
     is_open &= not names_coordinates(table.header or [])
     if is_open and looks_like_pixels(table):
-        return images_of(table_raster(table, how.first_row, how.no_data), table.name, how)
+        return [*images_of(table_raster(table, how.first_row, how.no_data), table.name, how)]
     try:
         return [_complete(points, how.no_data) for points in table_points(table, dimension, how)]
     except InputError as error:

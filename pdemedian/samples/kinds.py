@@ -20,21 +20,30 @@ _NEGLIGIBLE = 1e-4  # of the mass
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """A density that is constant on each pixel or voxel of a box.
+    """A density that is constant on each pixel or voxel of a box. Not collective.
 
-    `values` is the mass of each pixel, up to a factor, laid out as a picture: row 0 is the top.
-    A 3D array is a stack of pictures, from the lowest z up. `box` is (x0, y0, x1, y1) or
-    (x0, y0, z0, x1, y1, z1); without it the image spans the bounding box of the domain.
-    `pixel_size`, one number or one for each of x, y and z, gives the image a size but no place:
-    its box starts at the origin, and images that span their own domain are centred on each other.
-    `unit` names the unit of either. It is never converted, so images must agree on it.
+    Args:
+        values: the mass of each pixel, up to a factor, of shape (rows, columns), with row 0 at the
+            top, or (layers, rows, columns), from the lowest z up. An `xarray.DataArray` is turned
+            upright by its coordinates, which give the box if nothing else does, and its NaN hold
+            no mass.
+        box: (x0, y0, x1, y1) or (x0, y0, z0, x1, y1, z1), in the domain's unit. Without it the
+            image spans the bounding box of the domain.
+        name: for messages and results.
+        pixel_size: one length, or one for each of x, y and z. It gives the image a size but no
+            place: its box starts at the origin, and images that span their own domain are centred
+            on each other.
+        unit: the name of the unit of either. It is never converted, so images must agree on it.
+        frame: set by readers, to a map's reference system or a scan's tilt.
+        notes: set by readers. They go into the summary.
 
-    An `xarray.DataArray` is turned upright by its coordinates, which give the box if nothing else
-    does, and its NaN hold no mass. Readers set `frame`, a map's reference system or a scan's tilt,
-    and `notes`, which go into the summary.
+    Raises:
+        InputError: unless the values are finite, not all zero and not negative. Negative values
+            down to a millionth of the largest are taken for rounding, and count as zero.
 
-    Values must be finite, not all zero and not negative, except by rounding: down to a millionth
-    of the largest they count as zero. Otherwise InputError is raised.
+    Example:
+        >>> pm.Image(np.ones((2, 4)), pixel_size=0.5).box
+        (0.0, 0.0, 2.0, 1.0)
     """
 
     values: Floats
@@ -74,10 +83,21 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Dirac masses at `coordinates` (n, d), with `weights` (n), equal if None.
+    """Dirac masses. Not collective.
 
-    A flat list of n numbers is n points on the line; one point in the plane is `[[x, y]]`.
-    Weights must be finite, not negative and not all zero. Only their ratios matter.
+    Args:
+        coordinates: of shape (n, d), in the domain's unit. A flat list of n numbers is n points on
+            the line; one point in the plane is `[[x, y]]`.
+        weights: of shape (n,), equal by default. Only their ratios matter.
+        name: for messages and results.
+        lines, notes: set by readers, to each point's line in its file and to notes for the summary.
+
+    Raises:
+        InputError: unless all numbers are finite, and the weights not negative and not all zero.
+
+    Example:
+        >>> pm.Points([[0, 0], [1, 2]], weights=[3, 1]).coordinates.shape
+        (2, 2)
     """
 
     coordinates: Floats

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
@@ -28,7 +28,16 @@ _MAPPING = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 _UNEVEN = 0.02  # of a pixel: what coordinates may be off by, from being written with few digits
 
 
-def is_labelled(array: object) -> bool:
+class Labelled(Protocol):
+    """An `xarray.DataArray`. That library is optional, and slow to import."""
+
+    ndim: int
+    name: object
+    values: Floats
+    coords: Any
+
+
+def is_labelled(array: object) -> TypeGuard[Labelled]:
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(array, xarray.DataArray)
 

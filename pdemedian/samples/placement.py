@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,21 +11,23 @@ from pdemedian.samples.maps.frames import shared_frame
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 
+Kind = TypeVar("Kind")
+
 _SLACK = 1e-3  # of a pixel: a header in single precision places it no better
 
 
-def placed_together(samples: Sequence[Any]) -> list[Any]:
+def placed_together(samples: Sequence[Kind]) -> list[Kind | Image]:
     """Centre images that have no place on each other.
 
     They keep their pixel sizes if they have them, or else get square pixels and a longer side of 1.
     """
-    images = [sample for sample in samples if isinstance(sample, Image)]
+    images: list[Image] = [sample for sample in samples if isinstance(sample, Image)]
     for image in images:
         if (axes := image.values.ndim) != (first := images[0].values.ndim):
             raise InputError(f"{image.name} is {axes}D, but {images[0].name} is {first}D")
     _check_alike(images)
     if all(image.box is not None and image.pixel_size is None for image in images):
-        return list(samples)
+        return [*samples]
     counts = np.array([image.values.shape[::-1] for image in images])
     if images[0].pixel_size is None:
         sides = counts / counts.max(axis=1, keepdims=True)
@@ -39,7 +41,7 @@ def placed_together(samples: Sequence[Any]) -> list[Any]:
     ]
 
 
-def _check_alike(images: list[Image]) -> None:
+def _check_alike(images: Sequence[Image]) -> None:
     for other in images[1:]:
         if (other.pixel_size is None) != (images[0].pixel_size is None):
             raise InputError(
@@ -65,22 +67,22 @@ def covering_pixels(images: Sequence[Image]) -> tuple[tuple[int, ...], Floats, t
     return shape, (corners[0] + added * pixel * [[-1], [1]]).ravel(), tuple(added[0].tolist())
 
 
-def on_one_grid(samples: Sequence[Any]) -> bool:
+def on_one_grid(samples: Sequence[object]) -> bool:
     """Whether all are images with the same pixels, but for the rounding of their boxes."""
-    if not all(isinstance(one, Image) for one in samples):
+    if len(images := [one for one in samples if isinstance(one, Image)]) < len(samples):
         return False
-    if len({(one.values.shape, one.box is None) for one in samples}) > 1:
+    if len({(one.values.shape, one.box is None) for one in images}) > 1:
         return False
-    if samples[0].box is None:
+    if images[0].box is None:
         return True
-    corners = np.array([np.reshape(one.box, (2, -1)) for one in samples])
-    pixel = (corners[0, 1] - corners[0, 0]) / samples[0].values.shape[::-1]
+    corners = np.array([np.reshape(one.box or (), (2, -1)) for one in images])
+    pixel = (corners[0, 1] - corners[0, 0]) / images[0].values.shape[::-1]
     return bool((np.ptp(corners, axis=0) <= _SLACK * pixel).all())
 
 
-def image_box(samples: Sequence[Any]) -> tuple[float, ...]:
+def image_box(samples: Sequence[object]) -> tuple[float, ...]:
     """The smallest box that holds the images, once they are placed."""
-    if not all(isinstance(sample, Image) for sample in samples):
+    if len(images := [one for one in samples if isinstance(one, Image)]) < len(samples):
         raise InputError("give the grid's box: it follows from the samples only for images")
-    corners = np.array([np.reshape(image.box, (2, -1)) for image in placed_together(samples)])
+    corners = np.array([np.reshape(one.box or (), (2, -1)) for one in placed_together(images)])
     return (*corners[:, 0].min(axis=0).tolist(), *corners[:, 1].max(axis=0).tolist())

@@ -24,7 +24,7 @@ from pdemedian.fem.driver.settings import (
     Step,
     Values,
 )
-from pdemedian.fem.preparation import from_source, prepare_inputs, problem_inputs
+from pdemedian.fem.preparation import AnySample, from_source, prepare_inputs, problem_inputs
 from pdemedian.plots.safely import draw_safely
 from pdemedian.problems.cases import Case, case
 from pdemedian.problems.spec import ProblemSpec
@@ -42,7 +42,7 @@ from pdemedian.support.parallel import on_root
 @taking_problems
 def study(
     mesh: Any,
-    samples: Sequence[Any] | Callable[[dolfinx.mesh.Mesh], Sequence[Any]] | None = None,
+    samples: Sequence[AnySample] | Callable[[dolfinx.mesh.Mesh], Sequence[AnySample]] | None = None,
     weights: ArrayLike | None = None,
     *,
     folder: str | os.PathLike[str],
@@ -89,8 +89,23 @@ def study(
         resume: keep the points in `folder`, and go on from its checkpoints.
         groups: how many sub-communicators solve points at the same time.
         task: (k, n) solves only the k-th share of n, from 1. A last call with `resume` merges.
+        overwrite: replace an earlier study in `folder`.
+        draw: whether to draw `convergence.png` and `medians.png`.
+        comm: the ranks that share the work.
 
     The other arguments are those of `solve`.
+
+    Returns:
+        On every rank a `Study`: whether it is `complete` and `converged`, a dict in `rows` for each
+        point, and the fitted orders in `series`. Sizes and errors of W1 are in the mesh's unit.
+
+    Raises:
+        InputError: on every rank, if the input or the folder cannot be used.
+
+    Example:
+        >>> found = pm.study(pm.case("cosine"), p=[4, 8], size=0.25, folder="in_p", draw=False)
+        >>> [row["p"] for row in found.rows]
+        [4.0, 8.0]
     """
     if isinstance(mesh, dolfinx.mesh.Mesh):
         if size is not None or groups != 1:

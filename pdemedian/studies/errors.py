@@ -11,8 +11,8 @@ import numpy as np
 from pdemedian.domains.distribute import distribute
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import in_space
+from pdemedian.fem.driver.distances.transport import transport
 from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, ELEMENTS, Settings
-from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.location import locate
 from pdemedian.fem.loads.assembly import assemble_loads

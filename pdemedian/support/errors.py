@@ -6,11 +6,27 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the file, the place and the cause."""
+    """The input cannot be used. The message names the file, the place and the cause.
+
+    A collective call raises it on every rank.
+
+    Example:
+        >>> try:
+        ...     pm.Points([[0, 0]], weights=[-1])
+        ... except pm.InputError as error:
+        ...     print("negative" in str(error))
+        True
+    """
 
 
 class InputWarning(UserWarning):
-    """The input was used, but may not mean what its author intended."""
+    """The input was used, but may not mean what its author intended.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=pm.InputWarning):
+        ...     samples = pm.read_samples("ring.png")  # a doubt would now be an error
+    """
 
 
 class Caveat(str):

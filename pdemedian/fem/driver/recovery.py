@@ -9,9 +9,9 @@ from pdemedian.fem.bounds.certificate import kantorovich_bounds, relative_gap, u
 from pdemedian.fem.bounds.continuous import Bracket, Side
 from pdemedian.fem.bounds.residual import system_residual
 from pdemedian.fem.driver import claims
+from pdemedian.fem.driver.distances.transport import transport
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
-from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import Stage
 from pdemedian.fem.linalg.gradient import lengths

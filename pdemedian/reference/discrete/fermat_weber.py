@@ -15,7 +15,19 @@ _NEWTON_FRACTIONS = (1.0, 0.3, 0.05, 0.003)
 
 
 def geometric_median(points: ArrayLike, weights: ArrayLike | None = None) -> DiscreteResult:
-    """The x that minimises Σ λ_i |x − points_i|, as the one row of the result's `points`."""
+    """The x that minimises Σ λ_i |x − points_i|. Not collective.
+
+    Args:
+        points: of shape (N, d).
+        weights: the λ_i, of shape (N,); equal by default.
+
+    Returns:
+        A `DiscreteResult`, with x as the one row of its `points`.
+
+    Example:
+        >>> pm.reference.geometric_median([[0, 0], [1, 0], [5, 0]]).points.round(6).tolist()
+        [[1.0, 0.0]]
+    """
     anchors = finite_array(points, "the points")
     if anchors.ndim != 2 or not anchors.size:
         raise InputError(f"the points must have shape (N, d), not {anchors.shape}")

@@ -30,12 +30,23 @@ def linear_program_median(
     The default support is every point and pixel centre of the samples. The bounds are for that
     support: a median that may use other points can do better.
 
+    Not collective.
+
     Args:
         samples: each `Points`, or an `Image`, whose pixels become atoms at their centres.
         weights: the λ_i, of shape (N,); equal by default.
+        support: the points that the median may use, of shape (n, d).
+
+    Returns:
+        A `DiscreteResult`, in the samples' unit of length.
 
     Raises:
         InputError: beyond 500,000 pairs of a point of the support and an atom.
+
+    Example:
+        >>> clouds = [pm.Points([[x, 0]]) for x in (0, 1, 5)]
+        >>> round(pm.reference.linear_program_median(clouds).dispersion, 4)
+        1.6667
     """
     problem = discrete_problem(samples, weights, support)
     if problem.pairs > _MOST_PAIRS:
@@ -68,12 +79,22 @@ def multimarginal_median(
     One plan couples all samples. Each tuple of atoms costs as much as its geometric median does,
     and sends its mass there.
 
+    Not collective.
+
     Args:
         samples: each `Points`, or an `Image`, whose pixels become atoms at their centres.
         weights: the λ_i, of shape (N,); equal by default.
 
+    Returns:
+        A `DiscreteResult`, in the samples' unit of length.
+
     Raises:
         InputError: beyond 200,000 tuples.
+
+    Example:
+        >>> clouds = [pm.Points([[x, 0]]) for x in (0, 1, 5)]
+        >>> round(pm.reference.multimarginal_median(clouds).dispersion, 4)
+        1.6667
     """
     problem = discrete_problem(samples, weights)
     counts = [len(sample.masses) for sample in problem.samples]

@@ -20,10 +20,18 @@ _SIMPLEX_STEPS = 100_000_000
 
 @dataclass(frozen=True, eq=False)
 class DiscreteResult:
-    """A probability measure with `masses` (n) at `points` (n, d).
+    """A probability measure of n atoms, in the samples' unit of length. Not collective.
 
-    `dispersion` is its own Σ λ_i W1, or Σ λ_i W2² for a barycenter, and the optimum lies between
-    `lower_bound` and that. `converged` tells whether the method met its stopping test.
+    Attributes:
+        points: of shape (n, d).
+        masses: of shape (n,), with sum 1.
+        dispersion: its own Σ λ_i W1, or Σ λ_i W2² for a barycenter.
+        lower_bound: the optimum lies between this and `dispersion`.
+        converged: whether the method met its stopping test.
+
+    Example:
+        >>> pm.reference.geometric_median([[0, 0], [1, 0], [5, 0]]).masses.tolist()
+        [1.0]
     """
 
     points: Floats

@@ -30,6 +30,8 @@ def sinkhorn_median(
 ) -> DiscreteResult:
     """The median on `support` with the entropic kernel exp(−distance / blur).
 
+    Not collective.
+
     Args:
         samples: each `Points`, or an `Image`, whose pixels become atoms at their centres.
         weights: the λ_i, of shape (N,); equal by default.
@@ -44,6 +46,11 @@ def sinkhorn_median(
 
     Raises:
         InputError: beyond 30,000,000 pairs of a point of the support and an atom.
+
+    Example:
+        >>> clouds = [pm.Points([[x, 0]]) for x in (0, 1, 5)]
+        >>> int(pm.reference.sinkhorn_median(clouds).masses.argmax())
+        1
     """
     return _entropic(discrete_problem(samples, weights, support), 1, blur, tol, max_iterations)
 
@@ -57,7 +64,20 @@ def sinkhorn_barycenter(
     tol: float = 1e-4,
     max_iterations: int = 5000,
 ) -> DiscreteResult:
-    """The W2 barycenter, as `sinkhorn_median` but with the kernel exp(−distance² / blur²)."""
+    """The W2 barycenter on `support`, with the kernel exp(−distance² / blur²). Not collective.
+
+    Args:
+        samples, weights, support, blur, tol, max_iterations: as for `sinkhorn_median`.
+
+    Returns:
+        A `DiscreteResult`, whose dispersion and bound are squared lengths.
+
+    Example:
+        >>> clouds = [pm.Points([[x, 0]]) for x in (0, 1, 5)]
+        >>> found = pm.reference.sinkhorn_barycenter(clouds, support=[[1, 0], [2, 0]], blur=0.2)
+        >>> found.masses.round(3).tolist()
+        [0.0, 1.0]
+    """
     return _entropic(discrete_problem(samples, weights, support), 2, blur, tol, max_iterations)
 
 

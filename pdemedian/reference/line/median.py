@@ -32,14 +32,24 @@ def line_median(
     the same dispersion. The result's `points` and `cumulative` are the corners of the median's
     distribution function, which is linear between them; a repeated point is an atom.
 
+    Not collective.
+
     Args:
         samples: each a `Histogram`, or `Points` with one coordinate.
         weights: the λ_i, of shape (N,); equal by default.
         selection: "vertical" or "horizontal".
         theta: θ, from 0 to 1.
 
+    Returns:
+        A `SavedResult` in the samples' unit of length. `points` and `cumulative` have shape (k,).
+
     Raises:
         InputError: if a sample is not on the line, or an option is out of range.
+
+    Example:
+        >>> bins = [pm.reference.Histogram([x, x + 1], [1]) for x in (0, 1, 5)]
+        >>> pm.reference.line_median(bins).points.tolist()
+        [1.0, 2.0]
     """
     began = time.perf_counter()
     weights = normalised_weights(weights, len(samples))

@@ -18,6 +18,18 @@ class Formula:
 
     Call it with points of shape (3, n) for n values. Values that are negative or not finite are
     returned as they are. `dimension` is the highest coordinate used: 1 to 3, or 0 for none.
+    Nothing here is collective.
+
+    Args:
+        text: arithmetic in x, y and z, which are in the domain's unit.
+        name: for messages and results.
+
+    Raises:
+        InputError: if the text is no such arithmetic.
+
+    Example:
+        >>> pm.Formula("x + 2*y")(np.array([[1.0], [2.0], [0.0]])).tolist()
+        [5.0]
     """
 
     def __init__(self, text: str, name: str = "formula") -> None:

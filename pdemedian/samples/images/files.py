@@ -56,8 +56,14 @@ def read_image(
         columns: as for `read_points`, if each row of a table gives a pixel's centre and its mass.
         clip_negative: negative values count as zero, and the image's `notes` say how much that was.
 
+    Returns:
+        An `Image`, of shape (rows, columns) or (layers, rows, columns), in the file's own units.
+
     Raises:
         InputError: if the file is damaged, too large or ambiguous, or its values are no masses.
+
+    Example:
+        >>> image = pm.read_image("ring.png", box=(0, 0, 2, 2))
     """
     options = {key: value for key, value in locals().items() if key != "path"}
     return read_images(path, Reading(**options))[0]

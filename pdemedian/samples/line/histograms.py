@@ -21,7 +21,16 @@ from pdemedian.support.text import shown
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """`masses` (k), up to a factor, each spread evenly between two increasing `edges` (k + 1)."""
+    """A measure on the line, spread evenly within each of k bins. Not collective.
+
+    Args:
+        edges: of shape (k + 1,), increasing, in any unit of length.
+        masses: of shape (k,), up to a factor.
+        name: for messages and results.
+
+    Example:
+        >>> ages = pm.reference.Histogram([0, 18, 65, 100], [20, 60, 20])
+    """
 
     edges: Floats
     masses: Floats

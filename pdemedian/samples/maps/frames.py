@@ -42,7 +42,7 @@ def charted(samples: Sequence[Any]) -> Chart:
     return Chart([replace(one, frame=Frame()) for one in samples], frame, metric, notes)
 
 
-def shared_frame(samples: Sequence[Any]) -> Frame | None:
+def shared_frame(samples: Sequence[object]) -> Frame | None:
     """Refuse images in different reference systems or units, or tilted differently."""
     images = [one for one in samples if isinstance(one, Image)]
     framed = [(one.name, one.frame) for one in images if one.frame is not None]
@@ -73,7 +73,7 @@ def is_same(first: Frame, second: Frame) -> bool:
     )
 
 
-def notes_on_a_mesh(samples: Sequence[Any], around: Floats | None = None) -> list[str]:
+def notes_on_a_mesh(samples: Sequence[object], around: Floats | None = None) -> list[str]:
     """What to tell of samples whose coordinates are taken for those of a mesh, or a refusal.
 
     `around` are the lower and the upper corner of that mesh.

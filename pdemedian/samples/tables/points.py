@@ -54,8 +54,16 @@ def read_points(
         columns: the names or numbers, from 1, of the coordinates and then of the weight.
         clip_negative: negative weights count as zero, and `notes` say how much that was.
 
+    Returns:
+        `Points`, with coordinates of shape (n, d) in the file's unit, or in that of `radius`.
+
     Raises:
         InputError: if the file is damaged or ambiguous.
+
+    Example:
+        >>> np.savetxt("towns.csv", [[0, 0, 5], [1, 2, 3]], delimiter=",", header="x,y,weight")
+        >>> pm.read_points("towns.csv").weights.tolist()
+        [5.0, 3.0]
     """
     path = checked_file(path)
     if dimension not in (None, 1, 2, 3):

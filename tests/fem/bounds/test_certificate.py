@@ -5,7 +5,8 @@ from small_problems import bumps, mesh_of
 
 import pdemedian as pm
 from pdemedian.fem.bounds import certificate
-from pdemedian.fem.driver import recovery, transport
+from pdemedian.fem.driver import recovery
+from pdemedian.fem.driver.distances import transport
 
 
 def test_only_rounding_is_clamped():

@@ -7,11 +7,11 @@ import numpy as np
 
 from pdemedian.fem.bounds.certificate import Certificate, relative_gap
 from pdemedian.fem.driver import claims
+from pdemedian.fem.driver.distances.transport import transport
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.recovery import Record
 from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import Settings
-from pdemedian.fem.driver.transport import transport
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.support.parallel import guarded
 
