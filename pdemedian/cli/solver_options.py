@@ -1,4 +1,4 @@
-"""The options that `solve` and `study` share."""
+"""The options that `solve`, `study` and `distance` share."""
 
 import argparse
 import re
@@ -15,21 +15,31 @@ _FLAGS = (
 )
 
 
-def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) -> None:
+def add_common_arguments(
+    parser: argparse.ArgumentParser, default_tol: float
+) -> argparse._ArgumentGroup:
+    """Those of every command that solves on a mesh. Returns the group of the solver's flags."""
     parser.add_argument("--mesh", type=Path, help="a mesh or .geo file, or a shape such as disk")
     parser.add_argument("--refine", type=int, metavar="K", help="halve all edges K times")
     group = parser.add_argument_group("solver (over the problem file's [solver])")
-    group.add_argument("--p", type=float, nargs="+", help="from 2 to inf; default: inf")
-    group.add_argument("--eps", type=float, nargs="+", help="default: 0.1/p")
-    group.add_argument("--tol", type=float, help=f"relative Fenchel gap; default: {default_tol:g}")
+    group.add_argument(
+        "--tol", type=float, help=f"relative gap on a mesh; default: {default_tol:g}"
+    )
     group.add_argument("--element", choices=CHOICES["element"], help="mixed: flows that converge")
     group.add_argument(
-        "--certify", action="store_true", default=None, help="bracket the true dispersion"
+        "--certify", action="store_true", default=None, help="bracket the true value"
     )
     group.add_argument("--max-nodes", type=int, metavar="K", help="stop refining there")
     group.add_argument("--method", choices=CHOICES["method"])
     group.add_argument("--linear-solver", choices=CHOICES["linear_solver"])
     group.add_argument("--max-iterations", type=int, metavar="K", help="in each stage")
+    return group
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) -> None:
+    group = add_common_arguments(parser, default_tol)
+    group.add_argument("--p", type=float, nargs="+", help="from 2 to inf; default: inf")
+    group.add_argument("--eps", type=float, nargs="+", help="default: 0.1/p")
     group.add_argument("--length-scale", type=float, metavar="L", help="default: |Ω|^(1/d)")
     group.add_argument(
         "--petsc-option", action="append", default=[], metavar="NAME=VALUE", help="may be repeated"

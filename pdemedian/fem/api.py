@@ -143,8 +143,8 @@ def solve(
         gradient_energy: for "snes", a function from the UFL expressions ∇u_i and p to the energy
             density that replaces |∇u_i|ᵖ/p.
         callback: called on every rank after each step. If it returns True on any, the run stops.
-        checkpoint: a file to save the run to after each stage, when the callback stops it, and
-            every `checkpoint_interval` seconds.
+        checkpoint: a file to save the run to after each stage, and when the callback stops it.
+        checkpoint_interval: the seconds after which it is also saved within a stage.
         resume: go on from `checkpoint` if it exists, on any number of ranks.
         start: a result to begin from, with as many samples, on this mesh or on one that it was
             refined from. It changes the work and not the answer.

@@ -1,9 +1,8 @@
 """Named problems whose answers are known exactly."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -28,10 +27,10 @@ class Case:
     name: str
     shape: str
     size: float  # a mesh size that resolves the samples
-    samples: list[Any]
+    samples: Sequence[Image | Points | Formula]
     dispersion: float
     weights: list[float] = field(default_factory=list)
-    median: Any = None
+    median: Image | Points | Formula | None = None
     flows: Field | None = None
     energy: Callable[[float, float], float] | None = None
     median_needs_eps: bool = False  # only ε > 0 makes the median unique

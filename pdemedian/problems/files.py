@@ -146,8 +146,9 @@ def read_problem(path: FilePath) -> ProblemSpec:
             cost = cost_reader(_checked(document["cost"], COST_KEYS, path, files), where)
     refine, first_file = mesh_table.pop("refine", 0), None
     has_domain = mesh_table.keys() - ({"size"} if known else {"size", "radius"})
+    sources: list[Source]
     if known:
-        sources, weights, on_mesh = known.samples, np.array(known.weights), None
+        sources, weights, on_mesh = list(known.samples), np.array(known.weights), None
         names = [f"sample {k}" for k in range(1, len(sources) + 1)]
         if not has_domain:
             mesh_table = {"shape": known.shape, "usual_size": known.size} | mesh_table

@@ -81,7 +81,8 @@ def study(
             DOLFINx mesh, whose communicator is then used.
         samples: as for `solve`, or a function from the mesh to them.
         folder: for the points and the table. All ranks must see it.
-        p, eps, size: the values to combine. With no `eps`, ε is `eps_times_p` (0.1) over p.
+        p, eps, size: the values to combine.
+        eps_times_p: with no `eps`, ε is this over p; by default 0.1.
         path: take the lists side by side, in place of every combination.
         reference: "exact", "limit", "finest", "auto", or the exact dispersion.
         cost: as for `solve`. A DOLFINx Function serves only on its own mesh.

@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from pathlib import Path
 
 from mpi4py import MPI
 
@@ -13,8 +12,9 @@ from pdemedian.cli.output import add_output_arguments, claim_output, deliver
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
 from pdemedian.cli.report import describe_distances
+from pdemedian.cli.solver_options import add_common_arguments
 from pdemedian.cli.supervisor import Supervisor
-from pdemedian.fem.api import CHOICES, DEFAULT_TOL
+from pdemedian.fem.api import DEFAULT_TOL
 from pdemedian.fem.distances import OPTIONS, distance_settings, distances
 from pdemedian.fem.median import DEFAULT_ACCURACY
 from pdemedian.results.names import DISTANCES, DISTANCES_CORNER
@@ -25,26 +25,14 @@ from pdemedian.support.parallel import guarded, on_root
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem_arguments(parser)
-    parser.add_argument("--mesh", type=Path, help="a mesh or .geo file, or a shape such as disk")
     parser.add_argument("--size", type=float, metavar="H", help="of the cells of a shape or .geo")
-    parser.add_argument("--refine", type=int, metavar="K", help="halve all edges K times")
     add_output_arguments(parser)
-    group = parser.add_argument_group("solver (over the problem file's [solver])")
-    group.add_argument(
+    add_common_arguments(parser, DEFAULT_TOL).add_argument(
         "--accuracy",
         type=float,
         help=f"refine until each distance is known to this share; default: {DEFAULT_ACCURACY:g}, "
         "unless a size, --tol, --element or --certify is given",
     )
-    group.add_argument("--max-nodes", type=int, metavar="K", help="stop refining there")
-    group.add_argument("--tol", type=float, help=f"relative gap on one mesh: {DEFAULT_TOL:g}")
-    group.add_argument("--element", choices=CHOICES["element"])
-    group.add_argument(
-        "--certify", action="store_true", default=None, help="bracket the true distances"
-    )
-    group.add_argument("--method", choices=CHOICES["method"])
-    group.add_argument("--linear-solver", choices=CHOICES["linear_solver"])
-    group.add_argument("--max-iterations", type=int, metavar="K", help="in each solve")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdemedian.domains.cleaning.checks import checked_mesh
 from pdemedian.domains.mesh_data import MeshData, Outline
@@ -37,24 +36,14 @@ _BOX_DIMENSIONS = {"interval": 1, "square": 2, "rectangle": 2, "cube": 3, "box":
 _L_SHAPE = ((0, 0), (1, 0), (1, 0.5), (0.5, 0.5), (0.5, 1), (0, 1))
 
 
-def make_mesh(
-    shape: str,
-    size: float,
-    *,
-    box: ArrayLike | None = None,
-    center: ArrayLike | None = None,
-    radius: float | None = None,
-    radii: ArrayLike | None = None,
-    vertices: ArrayLike | None = None,
-) -> MeshData:
+def make_mesh(shape: str, size: float, **given: Any) -> MeshData:
     """Mesh a shape with edges of about `size`. The same arguments give the same mesh.
 
     "interval", "square", "cube" and "lshape" are the unit ones. "rectangle" and "box" take
     `box`, the lower corner and then the upper. "disk", "ball" and the surface "sphere" take
     `center` (the origin) and `radius` (1), "ellipse" `center` and `radii`, "polygon" `vertices`.
     """
-    given = zip(SHAPE_PARAMETERS, (box, center, radius, radii, vertices), strict=True)
-    region = shape_region(shape, {key: value for key, value in given if value is not None})
+    region = shape_region(shape, {key: value for key, value in given.items() if value is not None})
     size = checked_size(region, size, shape)
     unit_size = rounded(min(size / region.scale, 2.0))
     if region.dimension == 1:
