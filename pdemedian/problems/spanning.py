@@ -97,7 +97,7 @@ def spanned_by(
     for sample in samples:
         if isinstance(sample, VertexValues):
             sample.on(None)  # says what it needs
-    chart = charted(samples)
+    chart = charted(cast("Sequence[Image | Points]", samples))  # no other kind spans a domain
     if chart.frame and radius is not None:
         raise InputError(
             f"{samples[0].name}: the file gives its own lengths, so it takes no radius"

@@ -26,15 +26,6 @@ class Raster(NamedTuple):
     labels: Sequence[str] = ("",)
 
 
-class Chart(NamedTuple):
-    """Samples in the plain coordinates of their own domain."""
-
-    samples: list[Any]
-    frame: Frame | None = None  # what they had, if that was not plain
-    metric: list[list[Any]] | None = None  # the cost that makes lengths true
-    notes: tuple[str, ...] = ()
-
-
 def numbered(count: int) -> list[str]:
     return [str(k) for k in range(1, count + 1)]
 

@@ -26,11 +26,11 @@ _OFF_CENTRE = 0.02  # of a pixel, from being written with few digits
 _LEAST_SIDE, _LEAST_FILLED = 8, 0.02
 
 
-def common_lattice(samples: Sequence[Any]) -> Lattice | None:
+def common_lattice(samples: Sequence[object]) -> Lattice | None:
     """The one that samples which were read as points plainly lie on, if there is one."""
-    if any(type(one) is not Points for one in samples):
+    if len(clouds := [one for one in samples if type(one) is Points]) < len(samples):
         return None
-    points = np.vstack([one.coordinates for one in samples])
+    points = np.vstack([one.coordinates for one in clouds])
     found = _lattice(points, _LEAST_SIDE) if points.shape[1] > 1 else None
     is_filled = found and len(np.unique(points, axis=0)) >= _LEAST_FILLED * math.prod(found[0])
     return found if is_filled else None

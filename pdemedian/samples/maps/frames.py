@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pdemedian.domains.simplices import position
-from pdemedian.samples.kinds import Image
-from pdemedian.samples.maps.ground import is_curved, map_notes, on_the_ground, system_name
-from pdemedian.samples.rasters import Chart, Frame
+from pdemedian.samples.kinds import Image, Points
+from pdemedian.samples.maps.ground import Chart, is_curved, map_notes, on_the_ground, system_name
+from pdemedian.samples.rasters import Frame
 from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import positive_number
 from pdemedian.support.errors import InputError
@@ -19,17 +19,18 @@ _SINGLE = 2e-6  # what the directions of a header in single precision may be off
 _OVERRIDE = "--pixel-size, or box in a problem file or in Python, sets the file's place aside"
 
 
-def charted(samples: Sequence[Any]) -> Chart:
+def charted(samples: Sequence[Image | Points]) -> Chart:
     """For samples that span their own domain."""
     frame = shared_frame(samples)
     if frame is None or not (frame.axes is not None or is_curved(frame.crs)):
         return Chart(list(samples))
-    first = next(one for one in samples if getattr(one, "frame", None))
+    images = [one for one in samples if isinstance(one, Image) and one.frame]
+    first = images[0]
     for other in samples:
         if getattr(other, "frame", None) is None:
             raise InputError(f"{first.name} is {_described(frame)}, but {other.name} is not")
     if frame.axes is None:
-        return on_the_ground(samples, frame)
+        return on_the_ground(images, frame)
     if frame.crs is not None and frame.crs.is_geographic:
         raise InputError(f"{first.name}: its rows run askew to the parallels: use 'rio warp' first")
     count = first.values.ndim
@@ -38,8 +39,8 @@ def charted(samples: Sequence[Any]) -> Chart:
     metric = ((stretch + stretch.T) / 2).tolist() if np.abs(squares - 1).max() > _SINGLE else None
     note = "the grid is tilted, so coordinates are along its own axes"
     note += ". They are sheared, and a cost makes lengths true" if metric else ""
-    notes = (note, *(map_notes(samples, frame) if frame.crs else ()))
-    return Chart([replace(one, frame=Frame()) for one in samples], frame, metric, notes)
+    notes = (note, *(map_notes(images, frame) if frame.crs else ()))
+    return Chart([replace(one, frame=Frame()) for one in images], frame, metric, notes)
 
 
 def shared_frame(samples: Sequence[object]) -> Frame | None:

@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdemedian.samples.formulas.formula import Formula
-from pdemedian.samples.kinds import Image
+from pdemedian.samples.kinds import Image, Points
 from pdemedian.samples.maps.geography import GlobePoints
-from pdemedian.samples.rasters import Chart, Frame, turns_to_gather
+from pdemedian.samples.rasters import Frame, turns_to_gather
 from pdemedian.support.errors import Caveat, InputError, InputWarning
 
 _WEB_MERCATOR = "Popular Visualisation Pseudo Mercator"
@@ -20,6 +20,15 @@ _MASSES = "each value is the mass of its pixel, whatever the pixel's area on the
 _NOTABLE = 0.01  # of a length: the default accuracy
 # Further than this, in degrees, the shortest way may lead round the back or over a pole.
 _WIDEST, _NEAR_POLE = 180.0, 85.0
+
+
+class Chart(NamedTuple):
+    """Samples in the plain coordinates of their own domain."""
+
+    samples: Sequence[Image | Points]
+    frame: Frame | None = None  # what they had, if that was not plain
+    metric: list[list[Any]] | None = None  # the cost that makes lengths true
+    notes: tuple[str, ...] = ()
 
 
 def is_curved(crs: Any) -> bool:
