@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pdemedian.results.brackets import bracket, distance_brackets, estimate
+from pdemedian.results.brackets import bracket, distance_brackets, estimate, percent
 
 _MOST_SAMPLES_LISTED = 12
 _LARGE_P = 32
@@ -15,8 +15,8 @@ def describe(summary: Mapping[str, Any]) -> str:
     is_true = summary.get("certified") or summary.get("continuous_upper_bound", "inf") != "inf"
     verdict = "converged" if summary["converged"] else f"NOT CONVERGED ({summary['status']})"
     aim = f"Fenchel gap {float(summary['fenchel_gap']):.1e}, tol {summary['tol']:g}"
-    if summary.get("accuracy"):
-        aim = f"accuracy {summary['accuracy']:g}, {len(summary['levels'])} level(s)"
+    if asked := [f"{x} {summary[x]:g}" for x in ("accuracy", "median_accuracy") if summary.get(x)]:
+        aim = ", ".join([*asked, f"{len(summary['levels'])} level(s)"])
     lines = [
         *_notes(summary["notes"], summary.get("why_not_guaranteed", [])),
         *(
@@ -29,8 +29,12 @@ def describe(summary: Mapping[str, Any]) -> str:
         f"on {summary['nodes']:,} nodes, in {summary['seconds']:.3g} s",
         *(_continuous(summary) if is_true else _on_this_mesh(summary)),
     ]
+    if summary.get("certified") and "median_error_bound" in summary:
+        lines += _fields(summary, p, eps)
     if math.isfinite(p) or eps > 0:
-        lines.append("this is a regularised median: p = inf with eps = 0 closes the bracket")
+        lines.append(
+            "this is a regularised median: p = inf with eps = 0 closes the dispersion's bracket"
+        )
     if not is_true and p >= _LARGE_P:
         lines.append("the flows are right only on average: --element mixed makes them converge")
     return "\n".join(lines + _ranking(summary))
@@ -67,6 +71,36 @@ def _continuous(summary: Mapping[str, Any]) -> list[str]:
         f"dispersion {estimate(summary['dispersion'], *ends)}",
         f"{claim} (gap {float(summary['continuous_gap']):.1e}), {basis}",
     ]
+
+
+def _fields(summary: Mapping[str, Any], p: float, eps: float) -> list[str]:
+    """What is known of the median and the flows themselves."""
+    lines = []
+    if math.isfinite(p) or eps > 0:
+        ends = (summary[f"continuous_energy_{end}_bound"] for end in ("lower", "upper"))
+        gap = float(summary["continuous_energy_gap"])
+        lines.append(
+            f"the true least energy lies in {bracket(next(ends), next(ends), 12)} (gap {gap:.1e})"
+        )
+    for key, what in (
+        ("median", "median is within {} of the true one, in L2"),
+        ("flow", "flows are within {} of the true ones, in Lq"),
+    ):
+        if math.isfinite(bound := float(summary[f"{key}_error_bound"])):
+            lines.append("the " + what.format(percent(bound)))
+    if eps == 0:
+        change = summary["median_change"]
+        moved = (
+            ""
+            if change is None
+            else f", which changed by {percent(change)} in L1 on the last level"
+        )
+        what = "dispersion is" if math.isinf(p) else "dispersion, energy and flows are"
+        lines.append(
+            f"only the {what} certified, not the median{moved}: "
+            "--eps 1e-3 --median-accuracy 0.05 bounds it"
+        )
+    return lines
 
 
 def _ranking(summary: Mapping[str, Any]) -> list[str]:

@@ -12,6 +12,7 @@ from pdemedian.support.errors import InputError
 _FLAGS = (
     *("p", "eps", "tol", "element", "certify", "accuracy", "max_nodes", "method", "linear_solver"),
     *("max_iterations", "length_scale", "checkpoint_interval", "resume"),
+    *("degree", "median_accuracy"),
 )
 
 
@@ -40,6 +41,15 @@ def add_solver_arguments(parser: argparse.ArgumentParser, default_tol: float) ->
     group = add_common_arguments(parser, default_tol)
     group.add_argument("--p", type=float, nargs="+", help="from 2 to inf; default: inf")
     group.add_argument("--eps", type=float, nargs="+", help="default: 0.1/p")
+    group.add_argument(
+        "--degree", type=int, choices=(1, 2), help="2: far sharper on smooth samples"
+    )
+    group.add_argument(
+        "--median-accuracy",
+        type=float,
+        metavar="A",
+        help="refine until the median itself is known to this share; needs eps > 0",
+    )
     group.add_argument("--length-scale", type=float, metavar="L", help="default: |Ω|^(1/d)")
     group.add_argument(
         "--petsc-option", action="append", default=[], metavar="NAME=VALUE", help="may be repeated"

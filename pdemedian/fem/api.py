@@ -96,8 +96,10 @@ def solve(
     tol: float = DEFAULT_TOL,
     cost: Any = None,
     element: str | None = None,
+    degree: int | None = None,
     certify: bool = False,
     accuracy: float | None = None,
+    median_accuracy: float | None = None,
     max_nodes: int | None = None,
     method: str = "auto",
     linear_solver: str = "auto",
@@ -132,8 +134,13 @@ def solve(
             and callables. By default it is 1.
         element: "lagrange" by default. "mixed" gives flows that converge cell by cell, and an upper
             bound of the continuous problem.
-        certify: use "mixed", and add a lower bound, so that the true dispersion is bracketed.
-        accuracy: certify, and refine the mesh until that bracket's relative width is this small.
+        degree: 1, or 2 for a mixed element whose bounds are of fourth order on smooth samples. It
+            is 2 by default with `median_accuracy`.
+        certify: use "mixed", and add lower bounds, so that the true dispersion and the true energy
+            are bracketed.
+        accuracy: certify, and refine the mesh until the relative width of the energy's bracket is
+            this small. At the limit that is the dispersion's.
+        median_accuracy: the same, until `median_error_bound` is this small. It needs ε > 0.
         max_nodes: stop refining there; the result is then not converged.
         method: "auto", "primal-dual", "splitting" or "snes".
         linear_solver: "auto", "cholesky" or "multigrid".
@@ -187,6 +194,7 @@ def distance(
     tol: float = DEFAULT_TOL,
     cost: Any = None,
     element: str | None = None,
+    degree: int | None = None,
     certify: bool = False,
     accuracy: float | None = None,
     max_nodes: int | None = None,

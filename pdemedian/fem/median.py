@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.meshing.lattice import lattice_mesh
 from pdemedian.fem.driver.run import Run
-from pdemedian.fem.driver.settings import Settings, Step
+from pdemedian.fem.driver.settings import Settings, Step, Values
 from pdemedian.fem.preparation import mesh_and_samples, opened_cost, prepare_inputs
 from pdemedian.fem.result import Result
 from pdemedian.problems.spanning import problem_from_samples
@@ -39,6 +39,10 @@ def median(
     weights: ArrayLike | None = None,
     accuracy: float = DEFAULT_ACCURACY,
     *,
+    p: Values = math.inf,
+    eps: Values | None = None,
+    degree: int | None = None,
+    median_accuracy: float | None = None,
     max_nodes: int | None = None,
     size: float | None = None,
     cost: Any = None,
@@ -51,7 +55,7 @@ def median(
 
     The samples span their own domain, whose mesh is refined until the least dispersion is known to
     `accuracy`. Images on one grid of up to 64² pixels or 12³ voxels get a mesh that follows the
-    pixels, and holds them exactly. For another domain, or for p < ∞, use `solve`.
+    pixels, and holds them exactly. For another domain use `solve`.
 
     Args:
         samples: the ν_i, each normalised to mass 1: a stack of shape (N, rows, columns) or
@@ -60,6 +64,7 @@ def median(
             An image with no box or pixel size has a longer side of 1. Those of rank 0 are used.
         weights: the λ_i, of shape (N,), normalised to sum 1; equal by default.
         accuracy: the relative width of the bracket of the true least dispersion.
+        p, eps, degree, median_accuracy: as for `solve`. The last bounds the median itself.
         max_nodes: stop refining there; by default 100,000, or 20,000 for a solid.
         size: the length of the first mesh's edges, for more detail than `accuracy` needs.
         cost: of moving, as for `solve`.
@@ -89,7 +94,8 @@ def median(
     """
     if accuracy is None:
         raise InputError("median refines to an accuracy: give one, or use solve with a mesh")
-    options: dict[str, Any] = {"accuracy": accuracy, "callback": callback}
+    options: dict[str, Any] = {"accuracy": accuracy, "callback": callback, "p": p, "eps": eps}
+    options |= {"degree": degree, "median_accuracy": median_accuracy}
     Settings(**options, max_nodes=max_nodes)  # refuses them before anything is read or meshed
     problem = on_root(
         comm, lambda: problem_from_samples(samples, weights, size=size, radius=radius, **reading)

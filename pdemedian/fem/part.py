@@ -37,6 +37,16 @@ class RankPart(Part):
         self._comm, self._nodes = geometry.ranks.comm, geometry.nodes
         with all_or_abort(self._comm):
             self._numbers, cells, self._orders = _file_order(geometry)
+        if "corner_density" in fields:  # these have axes of corners, which the files may reorder
+            order = (cells[:, :, None] == geometry.corners[:, None]).argmax(axis=2)
+            own, coefficients = np.arange(len(cells))[:, None], fields["flow_coefficients"]
+            fields = {
+                **fields,
+                "corner_density": fields["corner_density"][own, order],
+                "flow_coefficients": [
+                    x[own[:, None], order[:, :, None], order[:, None]] for x in coefficients
+                ],
+            }
         super().__init__(summary, {"points": geometry.points, "cells": cells, **fields})
         self.owned = geometry.nodes.owned
         self._sources: list[tuple[Stream, Ordering]] = []

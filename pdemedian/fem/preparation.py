@@ -73,11 +73,14 @@ def from_source(
     """As `mesh_and_samples`. With an accuracy and no size, the mesh starts coarse."""
 
     def build() -> MeshData:
-        mesh, path = source.first(size, settings.accuracy, settings.max_nodes), settings.checkpoint
+        mesh, path = (
+            source.first(size, settings.first_accuracy, settings.max_nodes),
+            settings.checkpoint,
+        )
         if mesh.outline and settings.resume and path is not None and Path(path).exists():
             children = 2 ** ((mesh.cells.shape[1] - 1) * source.refine)
             if read_header(Path(path))["problem"]["mesh"][1] != children * len(mesh.cells):
-                return source.first_in_format_2(size, settings.accuracy)
+                return source.first_in_format_2(size, settings.first_accuracy)
         return mesh
 
     return mesh_and_samples(comm, build, read_samples, source.refine, hold)

@@ -20,26 +20,31 @@ class Problem:
 
     def mean(self, potentials: Floats) -> Floats:
         """E Σ λ_i u_i."""
-        return potentials[: self.element.sites.size] @ self.weights
+        return self.element.at_sites(potentials) @ self.weights
 
     def defect(self, density: Floats, flows: Floats) -> Floats:
         """What is missing from the constraint Gᵀ(w z_i) + Eᵀ(m ν) = b_i. Collective."""
         defect = self.loads - self.element.gradient.adjoint(flows)
-        defect[: len(density)] -= (self.element.masses * density)[:, None]
+        taken = self.element.from_sites(self.element.masses * density)
+        defect[: len(taken)] -= taken[:, None]
         return defect
 
     def balanced(self, defect: Floats) -> Floats:
         """Take each column's sum out of it, evenly and in place. Return the sums. Collective."""
         element = self.element
-        sums = element.unknowns.sum(defect)
-        defect[: element.sites.size] -= np.outer(element.masses / element.measure, sums)
+        sums, even = (
+            element.unknowns.sum(defect),
+            element.from_sites(element.masses / element.measure),
+        )
+        defect[: len(even)] -= np.outer(even, sums)
         return sums
 
     def cold_start(self) -> Iterate:
         """The mean of the samples, which is the median if they are all the same."""
         element = self.element
         flows = np.zeros((element.cones.size, self.count, element.gradient.width))
-        return Iterate(np.zeros_like(self.loads), self.mean(self.loads) / element.masses, flows)
+        density = self.mean(self.loads) / element.at_sites(element.from_sites(element.masses))
+        return Iterate(np.zeros_like(self.loads), density, flows)
 
     def pins(self) -> dict[int, Floats]:
         """Where to hold all potentials but one, since constants with Σλα = 0 change nothing."""

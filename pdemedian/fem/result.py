@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from pdemedian.fem.driver.recovery import Solution
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.elements.lagrange import Lagrange
+from pdemedian.fem.energy import Stage
+from pdemedian.fem.geometry.polynomials import Fields, Piecewise
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.part import RankPart
 from pdemedian.results.pixels import mesh_to_pixels
@@ -31,13 +33,18 @@ class Result:
         flows: the σ_i as their cell means: DG0 vector Functions that point from the median towards
             each sample. With the mixed element, see also `raviart_thomas_flows`.
         transport_densities: the |σ_i|, DG0 Functions.
-        cell_density: with the mixed element ν itself, a DG0 Function; otherwise None.
+        cell_density: with the mixed element ν itself, a DG0 Function, or DG1 at degree 2.
         indicators: with `certify`, each cell's part of the continuous bracket's width.
         dispersion: Σ λ_i ∫|σ_i| of `flows`, the best estimate of the least dispersion.
         continuous_lower_bound, continuous_upper_bound, continuous_gap: the bracket of the true
             least dispersion, the mesh's error included, and its relative width. `lagrange` has no
             upper end (∞), and `mixed` without `certify` no lower one (0).
         guaranteed: false if that bracket rests on an estimate of a quadrature's error.
+        continuous_energy_lower_bound, continuous_energy_upper_bound, continuous_energy_gap: the
+            same for the least `energy`, with `certify`.
+        median_error_bound: at least the relative L² error of `cell_density`; ∞ at ε = 0.
+        flow_error_bound: the same for `raviart_thomas_flows`, weighted, in L^q; ∞ at p = ∞.
+        median_change: the L¹ distance to the median of the level below, or None. It is no bound.
         lower_bound, upper_bound, gap: the same for the problem on this mesh, with this element.
         distances: each ∫|σ_i|: W1 from the median to the sample at p = ∞, and at least that below.
         energy: D on the scaled domain.
@@ -68,6 +75,13 @@ class Result:
         self.continuous_lower_bound, self.continuous_upper_bound, self.continuous_gap = (
             float(summary[f"continuous_{key}"]) for key in ("lower_bound", "upper_bound", "gap")
         )
+        self.continuous_energy_lower_bound, self.continuous_energy_upper_bound = (
+            float(summary[f"continuous_energy_{end}_bound"]) for end in ("lower", "upper")
+        )
+        self.continuous_energy_gap = float(summary["continuous_energy_gap"])
+        self.median_error_bound = float(summary["median_error_bound"])
+        self.flow_error_bound = float(summary["flow_error_bound"])
+        self.median_change: float | None = summary["median_change"]
         self.guaranteed: bool = summary["guaranteed"]
         self.weights: Floats = summary["weights"]
         self.distances: Floats = summary["distances"]
@@ -91,32 +105,46 @@ class Result:
             for i, flow in enumerate(flows, 1)
         ]
         self.cell_density = self.indicators = None
-        if solution.element.degree == 0:
-            density = solution.iterate.density / unit**d
-            self.cell_density = self._function(scalars, "cell_density", density)
-        if solution.indicators is not None:
-            self.indicators = self._function(
-                scalars, "indicators", geometry.unit * solution.indicators
-            )
+        if solution.element.proves == "upper":
+            density = Piecewise(self._fields.density.values / unit**d, self._fields.density.degree)
+            self.cell_density = self._cellwise("cell_density", density)
+        if solution.indicators is not None:  # short of the limit they are of the scaled energy
+            is_limit = Stage(float(summary["p"]), summary["eps"]).is_limit
+            indicators = solution.indicators * (geometry.unit if is_limit else 1.0)
+            self.indicators = self._function(scalars, "indicators", indicators)
 
     @cached_property
     def raviart_thomas_flows(self) -> list[dolfinx.fem.Function] | None:
         """The mixed element's σ_i themselves, whose normal components match across facets.
 
-        They are DG1 vector Functions, which hold them exactly on any mesh; None for `lagrange`.
-        The first use is collective.
+        They are discontinuous vector Functions of the run's degree, which hold them exactly on any
+        mesh; None for `lagrange`. The first use is collective.
         """
-        geometry, solution = self._geometry, self._solution
         if self.cell_density is None:
             return None
-        corners = solution.element.fields(solution.iterate).flows.values
-        space = dolfinx.fem.functionspace(self.mesh, ("DG", 1, (geometry.ambient_dimension,)))
-        flows = [dolfinx.fem.Function(space, name=flow.name) for flow in self.flows]
-        for flow, values in zip(flows, np.moveaxis(corners, 2, 0), strict=True):
-            unit = geometry.length_scale ** (geometry.dimension - 1)
-            _values(flow)[space.dofmap.list[: len(values)]] = values / unit
-            flow.x.scatter_forward()
-        return flows
+        flows, geometry = self._fields.flows, self._geometry
+        values = np.moveaxis(
+            flows.values / geometry.length_scale ** (geometry.dimension - 1), -2, 0
+        )
+        named = zip(self.flows, values, strict=True)
+        return [self._cellwise(flow.name, Piecewise(own, flows.degree)) for flow, own in named]
+
+    @property
+    def _fields(self) -> Fields:
+        return self._solution.element.fields(self._solution.iterate)
+
+    def _cellwise(self, name: str, field: Piecewise) -> dolfinx.fem.Function:
+        shape = field.values.shape[1 + field.degree :]
+        space = dolfinx.fem.functionspace(self.mesh, ("DG", field.degree, *[shape] * len(shape)))
+        function, points = (
+            dolfinx.fem.Function(space, name=name),
+            space.element.interpolation_points,
+        )
+        values = field.at(np.column_stack([1 - points.sum(axis=1), points]))
+        dofs = space.dofmap.list[: len(values)]
+        _values(function)[dofs] = values.reshape(*dofs.shape, function.x.block_size)
+        function.x.scatter_forward()
+        return function
 
     def __repr__(self) -> str:
         return (
@@ -187,10 +215,16 @@ def part_of(result: Result) -> RankPart:
         "potentials": [u.x.array for u in result.potentials],
         "flows": [on_cells(flow) for flow in result.flows],
     }
-    for scalar in (result.cell_density, result.indicators):
-        if scalar is not None:
-            fields[scalar.name] = on_cells(scalar)[:, 0]
+    if result.indicators is not None:
+        fields["indicators"] = on_cells(result.indicators)[:, 0]
     if result.cell_density is not None:
+        found, unit, d = result._fields, geometry.length_scale, geometry.dimension
+        fields["cell_density"] = found.density.of_degree(0, d + 1) / unit**d
+        if found.density.degree:
+            fields["corner_density"] = found.density.values / unit**d
+            fields["flow_coefficients"] = list(
+                np.moveaxis(found.flows.values / unit ** (d - 1), 3, 0)
+            )
         fields["cell_masses"] = [moments.values.sum(axis=(1, 2)) for moments in loads.moments]
     if geometry.cost is not None:
         fields["cost"] = geometry.cost
@@ -205,9 +239,10 @@ def _at_nodes(solution: Solution) -> Iterate:
     """The density and the potentials at the nodes, and the flows' cell means. Collective."""
     element, iterate, weights = solution.element, solution.iterate, solution.inputs.weights
     geometry = element.geometry
-    means = element.metric.mapped(element.mean_flows(iterate.flows), inverse=True)
+    fields = element.fields(iterate)
+    means = fields.flows.of_degree(0, geometry.dimension + 1)
     if element.unknowns is not geometry.nodes:
-        iterate = Lagrange(geometry).iterate(element.fields(iterate))
+        iterate = Lagrange(geometry).iterate(fields)
     # The paper's normalisation: ∫u_i = 0 for all but the last, which keeps Σλu as it is.
     shifts = geometry.nodes.sum(iterate.potentials, geometry.masses) / geometry.measure
     last = np.flatnonzero(weights > _LIGHTEST_TO_SHIFT)[-1]

@@ -10,7 +10,7 @@ from matplotlib.ticker import NullFormatter
 
 from pdemedian.plots.grid import MEDIAN_COLOR
 from pdemedian.plots.saving import labels
-from pdemedian.results.brackets import bracket, distance_brackets
+from pdemedian.results.brackets import bracket, distance_brackets, percent
 
 MOST_RANKED = 12
 
@@ -24,6 +24,9 @@ def headline(summary: Mapping[str, Any]) -> str:
         claim = f"the least dispersion on this mesh is in {bracket(*ends, 6)}"
     elif not summary["guaranteed"]:
         claim += " (in part an estimate)"
+    if math.isfinite(bound := float(summary.get("median_error_bound", "inf"))):
+        claim = f"the median is within {percent(bound)} of the true one, in L²"
+        claim += " (in part an estimate)" * (not summary["guaranteed"])
     title = f"p = {float(summary['p']):g}, ε = {summary['eps']:g}, {summary['nodes']:,} nodes"
     return f"{title}: {claim}" if summary["converged"] else f"NOT CONVERGED. {title}:\n{claim}"
 
@@ -45,7 +48,9 @@ def draw_ranking(axes: Axes, summary: Mapping[str, Any], colors: Sequence[str]) 
 
 
 def draw_levels(axes: Axes, summary: Mapping[str, Any]) -> None:
-    keys = ("nodes", "continuous_lower_bound", "continuous_upper_bound")
+    is_limit = (summary["p"], summary["eps"]) in (("inf", 0), (math.inf, 0))
+    kind = "continuous" if is_limit else "continuous_energy"
+    keys = ("nodes", f"{kind}_lower_bound", f"{kind}_upper_bound")
     nodes, lower, upper = (np.array([at[key] for at in summary["levels"]], float) for key in keys)
     axes.fill_between(nodes, lower, upper, color=MEDIAN_COLOR, alpha=0.15, linewidth=0)
     for bound in (lower, upper):
@@ -53,4 +58,4 @@ def draw_levels(axes: Axes, summary: Mapping[str, Any]) -> None:
     ends = np.unique(nodes[[0, -1]])
     axes.set_xticks(ends, [f"{count:,.0f}" for count in ends])
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(title="the bracket on each level", xlabel="nodes")
+    axes.set(title=f"the {'' if is_limit else 'energy '}bracket on each level", xlabel="nodes")

@@ -51,6 +51,18 @@ class Raster:
     def of_nodes(self, values: Floats) -> Floats:
         return self._highest(self._interpolated(self._view.at_corners(values)))
 
+    def of_corners(self, values: Floats) -> Floats:
+        """For a field that is linear on each cell, by its values (cells, corners)."""
+        view, nodes = self._view, self._part.cells[self._view.cells]
+
+        def at(ends: Ints) -> Floats:
+            return np.einsum("skc,sc->sk", ends[:, :, None] == nodes[:, None], values[view.cells])
+
+        found = at(view.starts)
+        if view.ends is not None:
+            found += view.share * (at(view.ends) - found)
+        return self._highest(self._interpolated(found))
+
     def of_cells(self, values: Floats) -> Floats:
         return self._highest(values[self._cells])
 

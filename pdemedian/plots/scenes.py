@@ -76,7 +76,8 @@ def _sizes(part: Part) -> Floats:
 
 
 def _medians(part: Part, seen: list[View], rasters: list[Raster]) -> list[Scene]:
-    inks = _inks(part, rasters, part.fields["cell_density" if _is_mixed(part) else "density"])
+    name = next(key for key in ("corner_density", "cell_density", "density") if key in part.fields)
+    inks = _inks(part, rasters, part.fields[name])
     return [
         Scene(view.axes, view.title, raster.extent, part.cells.shape[1] == 2, ink)
         for view, raster, ink in zip(seen, rasters, inks, strict=True)
@@ -85,7 +86,12 @@ def _medians(part: Part, seen: list[View], rasters: list[Raster]) -> list[Scene]
 
 def _inks(part: Part, rasters: list[Raster], density: Floats) -> list[Floats]:
     """The densest 5% of the mass saturates, so that it hides nothing."""
-    pictures = [r.of_cells(density) if _is_mixed(part) else r.of_nodes(density) for r in rasters]
+    if density.ndim == 2:
+        pictures, density = [r.of_corners(density) for r in rasters], density.mean(axis=1)
+    else:
+        pictures = [
+            r.of_cells(density) if _is_mixed(part) else r.of_nodes(density) for r in rasters
+        ]
     if part.points.shape[1] == 1:
         return pictures
     own = slice(None if _is_mixed(part) else part.owned)
@@ -100,7 +106,10 @@ def _add_transport(part: Part, rasters: list[Raster], found: list[Scene]) -> boo
         transport += weight * np.sqrt(np.einsum("ki,ki->k", flow, flow))
     if part.sum(transport @ part.volumes) <= 1e-9 * part.summary["length_scale"]:
         return False
-    if not _is_mixed(part):  # these flows are right only on average
+    if "flow_coefficients" in part.fields:
+        flows = zip(part.fields["weights"], part.fields["flow_coefficients"], strict=True)
+        transport = np.asarray(sum(w * np.sqrt(np.einsum("kaai,kaai->ka", c, c)) for w, c in flows))
+    elif not _is_mixed(part):  # these flows are right only on average
         transport = part.lumped(transport * part.volumes) / part.node_masses
     for scene, ink in zip(found, _inks(part, rasters, transport), strict=True):
         scene.transport = ink
@@ -111,7 +120,7 @@ def _maps(part: Part, raster: Raster) -> dict[str, Floats]:
     on_cells = {name: part.fields[name] for name in ("cost", "indicators") if name in part.fields}
     if "cost" in on_cells and (cost := on_cells["cost"]).ndim == 3:
         on_cells["cost"] = np.trace(cost, axis1=1, axis2=2) / cost.shape[1]
-    if part.summary.get("accuracy"):
+    if part.summary.get("accuracy") or part.summary.get("median_accuracy"):
         dimension, phases = (
             part.cells.shape[1] - 1,
             np.sin(part.numbers(np.arange(len(part.points)))),

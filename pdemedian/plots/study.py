@@ -39,6 +39,9 @@ def draw_convergence(
     if reference == "limit" and variables[1:] and "size" in variables:
         variables.remove("size")  # each mesh has its own reference, so no error falls with h
     titles = _TITLES | (_EFFORTS if "accuracy" in variables else {})
+    if any(row.get("flow_error_bar") for row in rows):
+        titles = {**titles, "flow_error": "flows, L¹"}
+        del titles["flow_relative_error"]
     errors = [name for name in titles if any(row[name] for row in rows)]
     if not variables or not errors:
         return
@@ -76,7 +79,11 @@ def draw_medians(rows: list[Row], folders: list[Path], path: Path) -> None:
         row = rows[index]
         draw_median(axes, load(folders[index]))
         stage = f"p = {row['p']:g}, ε = {row['eps']:.3g}"
-        aim = f"accuracy {row['accuracy']:g}" if row["accuracy"] else stage
+        aim = (
+            f"accuracy {row['accuracy']:g}"
+            if row["accuracy"] and not row.get("energy_error_bar")
+            else stage
+        )
         title = f"{aim}\n{row['nodes']:,} nodes"
         axes.set_title(title if row["converged"] else f"{title}\nNOT CONVERGED", fontsize="small")
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
@@ -101,6 +108,10 @@ def _draw_series(
     usable = np.array([is_usable(row, error) for row in rows])
     axes.loglog(x[usable], y[usable], "o", color=ink, markersize=4)
     axes.loglog(x[~usable], y[~usable], "o", color=ink, markersize=4, markerfacecolor="none")
+    bars = np.array([row.get(f"{error}_bar") or np.inf for row in rows], float)
+    if (known := np.isfinite(bars)).any():
+        below = np.minimum(bars, 0.99 * y)  # the axis has no zero
+        axes.errorbar(x[known], y[known], [below[known], bars[known]], fmt="none", color=ink)
     if fit := series["orders"].get(error):
         slope = -fit["order"] if variable == "p" else fit["order"]
         shape = x[usable] ** slope

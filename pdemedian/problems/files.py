@@ -86,7 +86,9 @@ _SOLVER = {
     "max_iterations": _WHOLE,
     "element": WORD,
     "certify": Kind("true or false", lambda value: type(value) is bool),
+    "degree": _WHOLE,
     "accuracy": NUMBER,
+    "median_accuracy": NUMBER,
     "max_nodes": _WHOLE,
     "length_scale": NUMBER,
     "petsc_options": Kind(

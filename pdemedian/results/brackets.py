@@ -17,6 +17,10 @@ def bracket(lower: float | str, upper: float | str, digits: int = 8) -> str:
     return "[" + ", ".join(f"{end:.{digits}g}" for end in rounded) + "]"
 
 
+def percent(share: float) -> str:
+    return f"{float(Context(2, ROUND_CEILING).create_decimal(repr(100 * share))):g}%"
+
+
 def estimate(value: float, lower: float | str, upper: float | str) -> str:
     """`value`, with the digits that the bracket supports, or one more to stay inside it."""
     lower, upper = float(lower), float(upper)

@@ -37,7 +37,9 @@ def mesh_to_pixels(part: Part, shape: Sequence[int], box: ArrayLike | None) -> F
             cells = part.cells[rows]
             corners = np.empty((*cells.shape, 4))
             corners[:, :, :3] = positions[cells]
-            if "cell_density" in part.fields:
+            if "corner_density" in part.fields:
+                corners[:, :, 3] = part.fields["corner_density"][rows]
+            elif "cell_density" in part.fields:
                 corners[:, :, 3] = part.fields["cell_density"][rows, None]
             else:
                 corners[:, :, 3] = part.fields["density"][cells]

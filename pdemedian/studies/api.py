@@ -55,8 +55,10 @@ def study(
     tol: float = DEFAULT_STUDY_TOL,
     cost: Any = None,
     element: str | None = None,
+    degree: int | None = None,
     certify: bool = False,
     accuracy: Values | None = None,
+    median_accuracy: float | None = None,
     max_nodes: int | None = None,
     method: str = "auto",
     linear_solver: str = "auto",
@@ -84,9 +86,10 @@ def study(
         p, eps, size: the values to combine.
         eps_times_p: with no `eps`, ε is this over p; by default 0.1.
         path: take the lists side by side, in place of every combination.
-        reference: "exact", "limit", "finest", "auto", or the exact dispersion.
+        reference: "exact", "limit", "finest", "next", "auto", or the exact dispersion.
         cost: as for `solve`. A DOLFINx Function serves only on its own mesh.
-        accuracy: the values to sweep, in place of p, ε and the size. Each is a run of its own.
+        accuracy, median_accuracy: refine each point on its own, which gives its errors bars.
+            `accuracy` may be a list of values to sweep, in place of the size.
         resume: keep the points in `folder`, and go on from its checkpoints.
         groups: how many sub-communicators solve points at the same time.
         task: (k, n) solves only the k-th share of n, from 1. A last call with `resume` merges.
@@ -149,13 +152,14 @@ def _planned(given: Any) -> tuple[Sweep, Plan, Case | None]:
     sizes = [getattr(mesh, "size", None)] if size is None else np.ravel(size).tolist()
     if isinstance(mesh, MeshSource):
         origin["refine"] = mesh.refine
-        if size is None and given.get("accuracy") is not None and mesh.size == mesh.usual_size:
+        refines = any(given.get(name) is not None for name in ("accuracy", "median_accuracy"))
+        if size is None and refines and mesh.size == mesh.usual_size:
             sizes = [None]  # each accuracy chooses its first mesh
     plan = make_plan(sizes, *map(given.get, ("p", "eps", "eps_times_p", "path", "accuracy")))
     if isinstance(mesh, MeshSource):  # refuses a size that cannot be built before any is solved
         on_root(comm, lambda: [replace(mesh, size=size) for size in sizes])
     settings = Settings.among(given, **settings_of(plan.points))
-    if settings.accuracy and settings.tol == DEFAULT_STUDY_TOL:  # unused, and nobody asked for it
+    if settings.refines and settings.tol == DEFAULT_STUDY_TOL:  # unused, and nobody asked for it
         settings = replace(settings, tol=DEFAULT_TOL)
 
     def build(group: MPI.Intracomm, point: Point) -> Inputs:

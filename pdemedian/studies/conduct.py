@@ -3,6 +3,7 @@
 import numbers
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from mpi4py import MPI
 
@@ -22,7 +23,7 @@ from pdemedian.support.parallel import on_root, together
 from pdemedian.support.text import choices, shown
 
 DEFAULT_STUDY_TOL = 1e-7
-REFERENCES = ("auto", "exact", "limit", "finest")
+REFERENCES = ("auto", "exact", "limit", "finest", "next")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,10 @@ def conduct(
 ) -> Study:
     """Collective."""
     comm = sharing.comm
+    if sweep.settings.median_accuracy and reference in ("auto", "limit"):
+        if reference == "limit":
+            raise InputError('the median has no bound at the limit: use the reference "next"')
+        reference = "next"
     kind, references = _references(plan, reference, case)
     runs = [other for other in references.values() if isinstance(other, Point)]
     extra = [point for point in dict.fromkeys(runs) if point not in plan.points]
@@ -74,7 +79,7 @@ def _solve_and_merge(
     task, tasks = sharing.task or (1, 1)
     group = comm.rank * sharing.groups // comm.size
     workers = tasks * sharing.groups
-    mine = plan.chains(extra, workers)[task - 1 + tasks * group :: workers]
+    mine = plan.chains(extra, workers, settings.refines)[task - 1 + tasks * group :: workers]
     subcomm = comm.Split(group)
     assert isinstance(subcomm, MPI.Intracomm)
     try:
@@ -148,6 +153,9 @@ def _references(
         return reference, dict.fromkeys(plan.points, Exact(case.dispersion, case))
     if reference == "limit":
         return reference, {point: point.limit() for point in plan.points}
+    if reference == "next":  # differences fall at the errors' rate, and need no limit
+        following = dict(pair for _, line in plan.series() for pair in pairwise(line))
+        return reference, {point: following.get(point, point) for point in plan.points}
     finest = plan.points[-1]
     if plan.varies("size") and "size" not in plan.together:
         return reference, {point: replace(point, size=finest.size) for point in plan.points}

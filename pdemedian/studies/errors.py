@@ -13,7 +13,7 @@ from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import in_space
 from pdemedian.fem.driver.distances.transport import transport
 from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, ELEMENTS, Settings
-from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.cells import Geometry, barycentric
 from pdemedian.fem.geometry.location import locate
 from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.simplices import OnSimplices
@@ -102,7 +102,13 @@ def _against_run(
         geometry = _whole(result)
         masses = _carried_median(result, geometry, reference)
         at = locate(geometry, reference.points[reference.cells].mean(axis=1), _REACH)
-        flows = flows[:, geometry.cells.labels[at.cells]] * at.found[:, None]
+        cells = geometry.cells.labels[at.cells]
+        flows = flows[:, cells]
+        if "flow_coefficients" in result.fields:  # a cell's mean would be of first order only
+            centres = reference.points[reference.cells].mean(axis=1, keepdims=True)
+            hats = barycentric(result.points[result.cells[cells]], centres)[:, 0]
+            flows = np.einsum("ncabx,ca,cb->ncx", result.flow_coefficients[:, cells], hats, hats)
+        flows = flows * at.found[:, None]
     errors = {
         f"{key}_error": abs(float(result.summary[key]) - float(reference.summary[key]))
         for key in ("dispersion", "energy")
@@ -119,7 +125,8 @@ def _carried_median(result: SavedResult, geometry: Geometry, reference: SavedRes
         return (result.density[corners] * at.hats).sum(axis=1) * node_masses(reference)
     # By overlaps: values at points would miss a median that fills only a few small cells.
     target = _whole(reference)
-    median = OnSimplices(result.points[result.cells], result.cell_density[:, None], 0)
+    values = result.fields.get("corner_density", result.cell_density[:, None])
+    median = OnSimplices(result.points[result.cells], values, int(values.shape[1] > 1))
     masses = median.moments(target, 1).values.sum(axis=1)
     return masses[np.argsort(target.cells.labels)]
 

@@ -92,7 +92,8 @@ def as_text(study: Study) -> str:
 
 
 def _columns(study: Study) -> list[str]:
-    hidden = ("p", "eps") if study.rows[0]["accuracy"] else EFFORTS
+    is_limit = all((row["p"], row["eps"]) == (math.inf, 0) for row in study.rows)
+    hidden = EFFORTS if not study.rows[0]["accuracy"] else ("p", "eps") * is_limit
     return [
         name
         for name in _HEADINGS
@@ -127,13 +128,15 @@ def _cell(row: Row, column: str) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     if column in ERRORS:
-        return f"{value:.2e}" if is_usable(row, column) else f"({value:.2e})"
+        bar = row.get(f"{column}_bar")
+        text = f"{value:.2e}" + (f" ± {bar:.1e}" if bar else "")
+        return text if is_usable(row, column) else f"({text})"
     return f"{value:.{_DIGITS.get(column, 5)}g}"
 
 
 def _typeset(text: str) -> str:
     powers = re.sub(r"e([-+]\d+)", lambda found: rf" \cdot 10^{{{int(found[1])}}}", text)
-    return powers.replace("inf", r"\infty")
+    return powers.replace("inf", r"\infty").replace("±", r"\pm")
 
 
 def _latex_cell(row: Row, column: str) -> str:

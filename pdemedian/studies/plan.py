@@ -63,8 +63,12 @@ class Plan:
             found += [(variable, points) for points in groups.values()]
         return found
 
-    def chains(self, extra: Sequence[Point], workers: int) -> list[list[Point]]:
+    def chains(
+        self, extra: Sequence[Point], workers: int, refines: bool = False
+    ) -> list[list[Point]]:
         """Independent runs of warm-started points, dearest first, and enough for the workers."""
+        if refines:  # each has a mesh of its own
+            workers = len(self.points) + len(extra)
         by_eps = self.varies("p") and "eps" not in self.together
         groups: dict[tuple[float | None, ...], list[Point]] = {}
         for point in self.points:
@@ -110,13 +114,11 @@ def make_plan(
 
 
 def _to_accuracies(points: set[Point], accuracy: Values) -> set[Point]:
-    first, *others = points
-    if others or not first.stage.is_limit:
+    if len({point.size for point in points}) > 1:
         raise InputError(
-            "an accuracy is reached at p = inf and eps = 0, from one first mesh: "
-            "sweep p, eps or the size with certify in place of accuracy"
+            "an accuracy is reached from one first mesh: sweep the size with certify in its place"
         )
     values = {positive_number(one, "accuracy") for one in np.array(accuracy, dtype=object).flat}
     if not values:
         raise InputError("the list of accuracies is empty")
-    return {replace(first, accuracy=value) for value in values}
+    return {replace(point, accuracy=value) for point in points for value in values}

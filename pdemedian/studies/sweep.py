@@ -95,7 +95,12 @@ class Sweep:
                 f"{path.parent}: this point belongs to another problem: choose another folder, "
                 "or start afresh with --overwrite and no --resume"
             )
-        if point.accuracy is not None:  # it may get further under another limit
+        if (summary.get("degree", 1), summary.get("median_accuracy")) != (
+            settings.degree,
+            settings.median_accuracy,
+        ):
+            return False
+        if settings.refines:  # it may get further under another limit
             return summary["converged"] or summary["max_nodes"] == settings.max_nodes
         has_bracket = summary.get("certified", False) or not settings.certify
         return same_element and has_bracket and summary["tol"] <= settings.tol
@@ -104,4 +109,5 @@ class Sweep:
         names = " ".join(point.name for point in chain)
         if self.settings.element != DEFAULT_ELEMENT:
             names += f" {self.settings.element} {self.settings.certify}"
+        names += " degree 2" * (self.settings.degree == 2)
         return self.folder / CHECKPOINTS / f"{hashlib.sha256(names.encode()).hexdigest()[:16]}.bin"

@@ -16,6 +16,7 @@ _FIRST_ERRORS = (
     *("dispersion_error", "energy_error", "median_w1_error", "median_l1_error", "flow_error"),
 )
 ERRORS = (*_FIRST_ERRORS, "flow_relative_error", "continuous_width")
+BARRED = ("dispersion_error", "energy_error", "median_l1_error", "flow_error")
 EFFORTS = ("nodes", "seconds")  # which have orders in the accuracy
 
 _FROM_SUMMARY = (
@@ -39,10 +40,17 @@ def make_row(
     measured = {name: errors.get(name) for name in ERRORS}
     measured["continuous_width"] = upper - lower if certified else None
     # What an accuracy leaves is the error to be measured, the solver's share included.
-    tol = 0.0 if point.accuracy else summary["tol"]
+    refines = bool(point.accuracy or summary.get("median_accuracy"))
+    tol = 0.0 if refines else summary["tol"]
     unresolved = _unresolved(measured, summary, max(tol, reference["tol"] if reference else 0.0))
+    bars: Row = dict.fromkeys(BARRED)
+    if refines and not point.stage.is_limit:  # a rate in p or ε must not be the mesh's
+        own = [error_bars(run) for run in (summary, reference) if run]
+        bars = {name: sum(run[name] for run in own) for name in BARRED}
+        known = [name for name in ERRORS[:-1] if measured[name] is not None]
+        unresolved = [name for name in known if measured[name] <= bars.get(name, math.inf)]
     # The levels cover a run that was resumed too.
-    runs = summary["levels"] if point.accuracy else [summary]
+    runs = summary["levels"] if refines else [summary]
     if not summary["converged"]:
         mark = "not converged"
     elif reference is summary:
@@ -50,7 +58,11 @@ def make_row(
     elif reference is not None and not reference["converged"]:
         mark = "reference not converged"
     else:
-        mark = "below tolerance" if "dispersion_error" in unresolved else ""
+        mark = (
+            "below tolerance"
+            if "dispersion_error" in unresolved and not bars["energy_error"]
+            else ""
+        )
     return {
         "size": point.size,
         "nodes": summary["nodes"],
@@ -70,6 +82,27 @@ def make_row(
         "continuous_upper_bound": upper,
         "continuous_gap": float(summary["continuous_gap"]) if certified else None,
         "guaranteed": summary.get("guaranteed", False),
+        "degree": summary.get("degree", 1),
+        **{f"{name}_bar": bar for name, bar in bars.items()},
+    }
+
+
+def error_bars(summary: Mapping[str, Any]) -> dict[str, float]:
+    """How far a run's figures may be from those of the continuous problem at its p and ε."""
+    ends = [float(summary[f"continuous_energy_{end}_bound"]) for end in ("lower", "upper")]
+    p, eps, measure = float(summary["p"]), summary["eps"], summary["scaled_measure"]
+    q, unit = 1 / (1 - 1 / p), summary["length_scale"]
+    # Hölder's inequality takes the bounds in L² and in L^q to L¹.
+    flows = float(summary["flow_error_bound"]) * (q * ends[1]) ** (1 / q)
+    flows *= unit * (len(summary["weights"]) * measure) ** (1 / p)
+    width = float(summary["continuous_upper_bound"]) - float(summary["continuous_lower_bound"])
+    return {
+        "dispersion_error": width
+        if (p, eps) == (math.inf, 0)
+        else flows * (summary["cost_scale"] or 1),
+        "energy_error": max(abs(float(summary["energy"]) - end) for end in ends),
+        "median_l1_error": math.sqrt(2 * (ends[1] - ends[0]) * measure / eps) if eps else math.inf,
+        "flow_error": flows if summary["cost_scale"] is None else math.inf,
     }
 
 
@@ -111,7 +144,11 @@ def analyse(plan: Plan, rows: list[Row], tol: float) -> list[dict[str, Any]]:
             if order := fit_order(steps, np.array([row[error] for row in usable])):
                 orders[error] = asdict(order)
         # Adapted meshes follow no smooth law, and their brackets say more.
-        sound = [row for row in series if row["converged"] and not row["accuracy"]]
+        sound = [
+            row
+            for row in series
+            if row["converged"] and not (row["accuracy"] or row["energy_error_bar"])
+        ]
         steps = np.array([step_of(row, variable) for row in sound])
         for quantity in ("dispersion", "energy"):
             values = np.array([row[quantity] for row in sound])

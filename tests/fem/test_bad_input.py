@@ -47,7 +47,6 @@ def function_of(mesh, formula):
         ({"certify": "yes"}, "true or false"),
         ({"accuracy": 0}, "accuracy must be a positive"),
         ({"accuracy": 2}, "must be below 1"),
-        ({"accuracy": 1e-2, "p": 8}, "closes only at p = inf"),
         ({"max_nodes": 100}, "give one"),
         ({"accuracy": 1e-2, "max_nodes": 0.5}, "max_nodes must be"),
         ({"resume": True}, "needs a checkpoint"),

@@ -143,7 +143,10 @@ def dual_bounds(problem: Problem, stage: Stage, potentials: Floats) -> tuple[Flo
 def kantorovich_bounds(element: Element, potentials: Floats, differences: Floats) -> Floats:
     """For each column, the lower bound on W1 that its potential gives. Collective."""
     steepest = element.ranks.max(element.gradient.lengths(potentials).max(axis=0, initial=0.0))
-    centred = potentials - element.sites.sum(potentials, element.masses) / element.measure
+    centred = (
+        potentials
+        - element.sites.sum(element.at_sites(potentials), element.masses) / element.measure
+    )
     work = element.unknowns.sum(centred * differences).clip(min=0)
     return work / np.where(steepest > 0, steepest, np.inf)
 

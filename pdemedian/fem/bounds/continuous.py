@@ -13,7 +13,7 @@ import numpy as np
 from pdemedian.fem.bounds.certificate import Certificate, relative_gap
 from pdemedian.fem.bounds.margins import Margins, margins
 from pdemedian.fem.elements.element import Element
-from pdemedian.fem.geometry.polynomials import Fields, mean_weights
+from pdemedian.fem.geometry.polynomials import Fields, Piecewise, rule
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats
@@ -32,6 +32,8 @@ class Bracket:
         distances: (N, 2), the brackets of W1 from the median that was found to each sample. Their
             weighted mean lies within this one.
         lasting: the part of its width that no refinement removes.
+        median_unit: of the energy's: the gap at which the median's relative error may be 1.
+        flow_error: of the energy's: at least the flows' relative error.
     """
 
     lower: float = 0.0
@@ -39,10 +41,16 @@ class Bracket:
     indicators: Floats | None = None
     distances: Floats | None = None
     lasting: float = 0.0
+    median_unit: float = 0.0
+    flow_error: float = math.inf
 
     @property
     def gap(self) -> float:
         return relative_gap(self.lower, self.upper)
+
+    @property
+    def median_error(self) -> float:
+        return math.sqrt(self.gap / self.median_unit) if self.median_unit else math.inf
 
 
 def bracket(
@@ -63,7 +71,7 @@ def bracket(
     if not has_upper:
         return Bracket(around.of_mean(weights, lower, math.inf)[0])
 
-    costs = element.flow_costs(samples, best.iterate.flows)
+    costs = element.flow_costs(samples, best.iterate, abs(best.upper_bound - lower))
     ends = around.of_mean(weights, lower, ranks.sum(costs.sum(axis=0)) @ weights)
     if ends[0] > ends[1]:
         raise RuntimeError(f"a fault in pdemedian: the lower bound {ends[0]} is above {ends[1]}")
@@ -72,7 +80,9 @@ def bracket(
     if below is None:
         return Bracket(*ends)
     found = element.fields(best.iterate)
-    parts = (costs @ weights - _gains(samples, weights, element, found, below, fields)).clip(min=0)
+    parts = (costs @ weights - gains(samples, weights, element, found, fields.potentials)).clip(
+        min=0
+    )
     indicators = _with_cheap_parts(parts, weights, element, lowest) + around.doubts @ weights * 2
     indicators *= (ends[1] - ends[0]) / (ranks.sum(indicators.sum()) or 1.0)
     distances = _distances(samples, element, found, fields, costs, around)
@@ -89,30 +99,30 @@ def _distances(
 ) -> Floats:
     potentials, geometry = below.potentials, element.geometry
     lower = [np.vdot(potentials.values[..., i], sample.values) for i, sample in enumerate(samples)]
-    median = geometry.volumes * found.density.values
-    lower -= median @ potentials.of_degree(0, geometry.dimension + 1)
+    hats, shares = rule(geometry.dimension, found.density.degree + 2)
+    median = np.outer(geometry.volumes, shares) * found.density.at(hats)
+    lower -= np.tensordot(median, potentials.at(hats))
     return np.column_stack(around.of_each(*geometry.ranks.sum([lower, costs.sum(axis=0)])))
 
 
-def _gains(
-    samples: list[Moments],
-    weights: Floats,
-    element: Element,
-    found: Fields,
-    below: Side,
-    fields: Fields,
+def gains(
+    samples: list[Moments], weights: Floats, element: Element, found: Fields, u: Piecewise
 ) -> Floats:
-    """The lower bound by cells, Σ λ_i (∫σ_i·∇u_i + ∫u_i (ν_i − its mean) + ∫u_i ν)."""
-    (conforming, lowest), means = below, mean_weights(2, element.dimension + 1)
-    flows = conforming.metric.mapped(found.flows.values)
-    slopes = conforming.gradient(lowest.iterate.potentials).reshape(flows.shape)
-    gains = np.einsum("ab,cand,cbnd,n->c", means, flows, slopes, weights, optimize=True)
-    gains += found.density.values * (fields.potentials.of_degree(0, len(means)) @ weights)
-    gains *= element.geometry.volumes
+    """The work by cells, Σ λ_i (∫u_i dν_i + ∫div(u_i σ_i)), whose last part sums to 0."""
+    slopes, (hats, shares) = (
+        element.metric.hat_slopes(),
+        rule(element.dimension, found.flows.degree + 1),
+    )
+    mapped, work = element.metric.mapped(found.flows.values), np.zeros(len(slopes))
     for i, sample in enumerate(samples):
-        own = fields.potentials.values[..., i]
-        gains += weights[i] * np.einsum("cab,cab->c", own, sample.less_mean())
-    return gains
+        own, flow = Piecewise(u.values[..., i], 2), Piecewise(mapped[..., i, :], found.flows.degree)
+        outflow = np.einsum("cqx,cqx->cq", flow.at(hats), own.gradient(slopes).at(hats))
+        outflow += own.at(hats) * flow.divergence(slopes).at(hats)
+        work += weights[i] * (
+            np.einsum("cab,cab->c", own.values, sample.values)
+            + element.geometry.volumes * (outflow @ shares)
+        )
+    return work
 
 
 def _with_cheap_parts(

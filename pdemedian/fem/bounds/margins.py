@@ -30,6 +30,12 @@ class Margins:
     doubts: Floats
     estimates: Floats
 
+    def times(self, slope: float) -> "Margins":
+        """For a value that changes by `slope` times the distance that mass is moved."""
+        return Margins(
+            self.stretch, *(slope * x for x in (self.shifts, self.doubts, self.estimates))
+        )
+
     def of_each(self, lower: Floats | float, upper: Floats | float) -> tuple[Floats, Floats]:
         return self._widened(lower, upper, self.shifts + self.estimates)
 

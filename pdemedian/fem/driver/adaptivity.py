@@ -9,6 +9,7 @@ from dataclasses import replace
 from pdemedian.fem.bounds.continuous import Bracket
 from pdemedian.fem.driver import tuning
 from pdemedian.fem.driver.checkpoints import Place
+from pdemedian.fem.driver.claims import wanted_gap
 from pdemedian.fem.driver.marking import mark
 from pdemedian.fem.driver.recovery import Level, Record
 from pdemedian.fem.driver.settings import Settings
@@ -16,6 +17,7 @@ from pdemedian.fem.geometry.refinement import Cuts
 from pdemedian.support.machine.memory import available_bytes
 
 _BYTES_PER_NODE_AND_SAMPLE = {1: 2e3, 2: 6e3, 3: 6e4}
+_SECOND_DEGREE = {1: 3, 2: 10, 3: 8}  # times that memory, with its factorisations
 # When to give up. They change no run that can reach its accuracy.
 _LEVELS_BEFORE_FORECAST = 3
 _MOST_LEVELS = 40  # cells that are halved more often than this are lost in rounding
@@ -28,19 +30,18 @@ class Adaptivity:
     """All methods are collective. `limit` says why the run went no further."""
 
     def __init__(self, settings: Settings) -> None:
-        assert settings.accuracy is not None
-        self._settings, self._asked, self._max_nodes = (
-            settings,
-            settings.accuracy,
-            settings.max_nodes,
-        )
+        self._settings, self._max_nodes = settings, settings.max_nodes
+        # Until a level says more: a density and an energy of about 1.
+        guess = Bracket(median_unit=settings.schedule[-1].eps / 2)
+        self._asked, self._order = wanted_gap(settings, guess), settings.element_type.order
+        self._stride = tuning.STRIDE ** (self._order / 2)
         # Refinement sees the gaps and the accuracy less the part that it cannot remove.
-        self.accuracy, self._lasting = settings.accuracy, 0.0
+        self.accuracy, self._lasting = self._asked, 0.0
         self.limit, self._most_nodes, self._has_warned = "", math.inf, False
 
     def tolerance(self, place: Place) -> float:
         if not place.marks:  # a cold start gains each digit far more slowly
-            return tuning.SOLVER_SHARE * max(self.accuracy, tuning.FIRST_GAP)
+            return tuning.SOLVER_SHARE * max(self.accuracy, tuning.FIRST_GAP ** (self._order / 2))
         gap = self._next_gap(min(self._open(place.levels[-1]), 1.0))
         # Where more nodes gained too little, the solver may have stopped early.
         rate = 2 * tuning.RATE / max(place.inputs.geometry.dimension, 2)
@@ -57,7 +58,8 @@ class Adaptivity:
 
     def _goes_on(self, level: Level, levels: list[Record]) -> bool:
         """Whether to refine this level."""
-        geometry, bracket = level.inputs.geometry, level.bracket
+        geometry, bracket = level.inputs.geometry, level.energy
+        self._asked = wanted_gap(self._settings, bracket) or self._asked
         self._lasting = bracket.lasting / (bracket.upper or 1.0)
         is_blocked = self._lasting > _MOST_LASTING * self._asked
         self.accuracy = self._asked - (0.0 if is_blocked else self._lasting)
@@ -66,12 +68,13 @@ class Adaptivity:
             return False
 
         per_node = _BYTES_PER_NODE_AND_SAMPLE[geometry.dimension] * (len(level.inputs.weights) + 1)
+        per_node *= _SECOND_DEGREE[geometry.dimension] if self._settings.degree == 2 else 1
         self._most_nodes = available_bytes(geometry.ranks.comm) / per_node
         self.limit = f"the memory holds only about {self._most_nodes:,.0f} nodes"
         if self._max_nodes is not None and self._max_nodes < self._most_nodes:
             self._most_nodes, self.limit = self._max_nodes, f"max_nodes is {self._max_nodes:,}"
         needed = self._needed_nodes(levels, geometry.dimension)
-        self.limit += f", and accuracy {self._asked:g} needs about {float(f'{needed:.2g}'):,.0f}"
+        self.limit += f", and {self._goal()} needs about {float(f'{needed:.2g}'):,.0f}"
         if len(levels) < _LEVELS_BEFORE_FORECAST or needed <= self._most_nodes:
             return True
         if self._max_nodes is None and needed > _HOPELESS * self._most_nodes:
@@ -84,8 +87,8 @@ class Adaptivity:
 
     def _dead_end(self, level: Level, levels: list[Record], is_blocked: bool) -> str:
         """Why no finer mesh would help, if none would."""
-        geometry, bracket = level.inputs.geometry, level.bracket
-        tiny = geometry.smallest_scale * self._asked
+        geometry, bracket = level.inputs.geometry, level.energy
+        tiny = geometry.smallest_scale**level.stage.law.q * self._asked
         if len(levels) >= _MOST_LEVELS:
             return f"the bracket has not closed in {_MOST_LEVELS} levels"
         if bracket.indicators is None:
@@ -103,7 +106,7 @@ class Adaptivity:
 
     def next_place(self, level: Level, place: Place) -> Place | None:
         """On the refined mesh, with no states yet. None if this level is the last."""
-        geometry, bracket, levels = level.inputs.geometry, level.bracket, place.levels
+        geometry, bracket, levels = level.inputs.geometry, level.energy, place.levels
         if not self._goes_on(level, levels):
             return None
         assert bracket.indicators is not None
@@ -115,7 +118,7 @@ class Adaptivity:
             stride **= 1 / min(max(reached, 0.5), 1.0)
         cuts = Cuts(geometry)
         marked, gain = mark(
-            cuts, bracket.indicators, stride, self._most_nodes - geometry.nodes.total
+            cuts, bracket.indicators, stride, self._most_nodes - geometry.nodes.total, self._order
         )
         if gain**2 <= tuning.LEAST_STRIDE:  # too little of it would fit
             return None
@@ -123,14 +126,18 @@ class Adaptivity:
         finer = Place.on(level.inputs.on(cuts.refine(marked)), self._settings)
         return replace(finer, stages=level.stages[:-1], levels=levels, marks=marks, started=started)
 
+    def _goal(self) -> str:
+        name = "accuracy" if self._asked == self._settings.accuracy else "median_accuracy"
+        return f"{name} {getattr(self._settings, name):g}"
+
     def _open(self, level: Record) -> float:
-        gap = float(level["continuous_gap"])
+        gap = float(level.get("continuous_energy_gap") or level["continuous_gap"])
         return max(gap - self._lasting, self.accuracy * tuning.SOLVER_SHARE)
 
     def _next_gap(self, gap: float) -> float:
         """On the way to the accuracy in equal strides."""
         left = max(gap / (tuning.AIM * self.accuracy), tuning.LEAST_STRIDE)
-        return gap / left ** (1 / math.ceil(math.log(left, tuning.STRIDE)))
+        return gap / left ** (1 / math.ceil(math.log(left, self._stride)))
 
     def _needed_nodes(self, levels: list[Record], dimension: int) -> float:
         """At second order, or at the faster rate of the last levels."""

@@ -13,6 +13,7 @@ from pdemedian.fem.driver.recovery import Record
 from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import Energy, Stage
+from pdemedian.fem.geometry.polynomials import Piecewise
 from pdemedian.fem.geometry.refinement import Cuts
 from pdemedian.fem.linalg.form_cache import compiled
 from pdemedian.fem.linalg.layout import Layout
@@ -33,21 +34,22 @@ class Place:
     """Where a run stands: on which mesh, after which stages, and with which states."""
 
     inputs: Inputs
-    elements: list[Element]  # the run's own, then the one that certifies it
+    elements: list[Element]  # the run's own, then those that certify its dispersion and its energy
     states: dict[str, tuple[State, Work]] = field(default_factory=dict)  # by element
     stages: list[Record] = field(default_factory=list)
     levels: list[Record] = field(default_factory=list)
     is_warm: bool = False  # whether the states are nearly right, as those of the level below are
     marks: list[tuple[Layout, Mask]] = field(default_factory=list)  # of each refinement so far
     is_start: bool = False  # whether it only starts a finer mesh, and so needs no checkpoint
+    earlier_median: Piecewise | None = None  # that of the level below
     started: float = field(default_factory=time.perf_counter)
 
     @classmethod
     def on(cls, inputs: Inputs, settings: Settings) -> "Place":
-        kinds: list[Any] = [
-            settings.element_type,
-            *[settings.element_type.certifier] * settings.certify,
-        ]
+        own, short = settings.element_type, [x for x in settings.schedule if not x.is_limit]
+        kinds: list[Any] = [own, *[own.certifier] * settings.certify]
+        if settings.certify and short:
+            kinds.append(own.energy_certifier(all(stage.eps > 0 for stage in short)))
         return cls(inputs, [kind(inputs.geometry) for kind in kinds])
 
 
@@ -83,6 +85,7 @@ class Checkpoints:
             "problem": self._identity,
             "energy": self._energy_name,
             "element": self._settings.element,
+            "degree": self._settings.degree,
             "refinements": len(place.marks),
             "levels": place.levels,
             "finished": place.stages,
@@ -127,8 +130,10 @@ class Checkpoints:
         geometry, element = self._inputs.geometry, header["element"]
         self._require(header["energy"] == self._energy_name, "energy")
         self._require(element == self._settings.element, f"element, which is {element}")
-        is_adaptive = self._settings.accuracy is not None
-        self._require(is_adaptive or not header["refinements"], "mesh, which accuracy has refined")
+        self._require(header.get("degree", 1) == self._settings.degree, "degree")
+        self._require(
+            self._settings.refines or not header["refinements"], "mesh, which accuracy has refined"
+        )
         for name, there in header["problem"].items():
             theirs, mine = np.array(there, dtype=float), np.array(self._identity[name])
             same = theirs.shape == mine.shape and np.allclose(theirs, mine, _SAME, 0, True)

@@ -51,15 +51,21 @@ def choose(settings: Settings, size: Size, memory: float) -> Choice:
             f"needs about {min(needed.values()) / 1e9:.3g} GB, and {memory / 1e9:.3g} GB are "
             'available: use linear_solver "multigrid", or more machines'
         )
+    if is_sharp := settings.degree == 2 and size.aim is None:  # iterations do not pay there
+        seconds = dict.fromkeys(seconds, 0.0)
     best = min(fitting, key=seconds.__getitem__)
     reason = (
         f"fastest by estimate for {size.unknowns:,} unknowns in {size.dimension}D, "
         f"N = {size.samples} and tol {settings.tol:g}"
     )
+    if is_sharp:
+        reason = "the most accurate, for degree 2"
     if len(seconds) == 1:
         reason = "as asked"
     elif best != min(seconds, key=seconds.__getitem__):
         reason += ", since a factorisation would not fit in memory"
-    laplace_solver = "multigrid" if asked == "auto" and size.favours_multigrid else best[1]
+    laplace_solver = (
+        "multigrid" if asked == "auto" and size.favours_multigrid and not is_sharp else best[1]
+    )
     options = user_options(settings.petsc_options)
     return Choice(*best, laplace_solver, reason, size, options, settings.gradient_energy)

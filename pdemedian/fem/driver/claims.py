@@ -6,24 +6,51 @@ from pdemedian.fem.bounds.certificate import Certificate
 from pdemedian.fem.bounds.continuous import Bracket
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.settings import Settings
+from pdemedian.fem.elements.carrying import has_finite_energy
+from pdemedian.fem.energy import LIMIT, Stage
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.errors import Caveat
 
 CONVERGED = "converged"
+_ROUNDING = 1e-9  # of the domain's size
 
 
 def verdict(
     settings: Settings, bracket: Bracket | None, certificates: list[Certificate], hindrance: str
 ) -> str:
     """A run's status, from its final figures. `hindrance` is what stopped it short, if anything."""
-    if settings.accuracy is not None and bracket is not None:
-        gap, wanted, is_whole = bracket.gap, settings.accuracy, True
+    if settings.refines and bracket is not None:
+        gap, wanted, is_whole = bracket.gap, wanted_gap(settings, bracket), True
     else:
         errors = (x.error if not math.isnan(x.error) else math.inf for x in certificates)
         gap, wanted, is_whole = max(errors), settings.tol, not hindrance
     if gap <= wanted and is_whole:
         return CONVERGED
     return hindrance or f"the gap is {gap:.1e}, and not {wanted:g}"
+
+
+def wanted_gap(settings: Settings, energy: Bracket) -> float:
+    """The gap of the `energy` that meets both accuracies."""
+    gaps = [
+        settings.accuracy,
+        settings.median_accuracy and energy.median_unit * settings.median_accuracy**2,
+    ]
+    return min(gap for gap in gaps if gap is not None)
+
+
+def infinite_energy(inputs: Inputs, stage: Stage) -> str | None:
+    """Why the continuous energy has no upper bound, if it has none."""
+    d, samples = (
+        inputs.geometry.dimension,
+        zip(inputs.loads.names, inputs.loads.moments, inputs.weights, strict=True),
+    )
+    singular = [name for name, sample, weight in samples if weight > 0 and sample.squares is None]
+    if has_finite_energy(d, stage.law.q) or not singular:
+        return None
+    return (
+        f"{singular[0]} has no density, and points have no finite energy at p ≤ {d}: "
+        f"the energy and the median can be bounded only for p > {d}"
+    )
 
 
 def notes(inputs: Inputs) -> list[str]:
@@ -33,7 +60,7 @@ def notes(inputs: Inputs) -> list[str]:
     return [*inputs.notes, *inputs.geometry.notes, *own]
 
 
-def why_not_guaranteed(inputs: Inputs) -> list[str]:
+def why_not_guaranteed(inputs: Inputs, stage: Stage = LIMIT) -> list[str]:
     """Each reason why the continuous bracket is not proved for the problem that was posed."""
     geometry, reasons = (
         inputs.geometry,
@@ -49,8 +76,16 @@ def why_not_guaranteed(inputs: Inputs) -> list[str]:
             reasons.append(Caveat(f"{name}: {change}"))
     if geometry.cost_is == "estimated":
         reasons.append(Caveat("the cost's range in each cell is only estimated"))
-    if geometry.outline is not None and not _holds_on_outline(inputs, [x for _, x in active]):
+    # Short of the limit, flows spread over the whole domain, and moving a point has no fixed price.
+    holds = (
+        stage.is_limit and geometry.outline and _holds_on_outline(inputs, [x for _, x in active])
+    )
+    if geometry.outline is not None and not holds:
         reasons.append(Caveat(_polytope(inputs)))
+    if not stage.is_limit and (
+        names := [name for name, x in active if x.exact and x.slack > _ROUNDING]
+    ):
+        reasons.append(Caveat(f"the energy's bracket only estimates the moves of {_listed(names)}"))
     return [str(reason) for reason in reasons]
 
 
@@ -79,4 +114,5 @@ def _polytope(inputs: Inputs) -> str:
 
 
 def _listed(names: list[str]) -> str:
+    names = [name.rpartition(".toml, ")[2] for name in names]  # less their problem file
     return ", ".join(names) if len(names) < 4 else f"{names[0]} and {len(names) - 1} more"

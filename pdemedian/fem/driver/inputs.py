@@ -8,11 +8,14 @@ import dolfinx
 import numpy as np
 
 from pdemedian.fem.bounds.continuous import Bracket, Side, bracket
+from pdemedian.fem.bounds.energy import energy_bracket
 from pdemedian.fem.elements.element import Element
+from pdemedian.fem.energy import Stage
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.refinement import finer
 from pdemedian.fem.loads.assembly import Loads
 from pdemedian.fem.loads.costs import apply_cost, coarsen_cost
+from pdemedian.fem.loads.moments import Moments
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
@@ -32,10 +35,17 @@ class Inputs:
         return Problem(element, loads, self.weights[active])
 
     def bracket(self, above: Side, below: Side | None) -> Bracket:
+        """Of the dispersion. Collective."""
+        return bracket(*self._active(), above, below)
+
+    def energy_bracket(self, stage: Stage, above: Side, below: Side) -> Bracket:
         """Collective."""
+        return energy_bracket(*self._active(), stage, above, below)
+
+    def _active(self) -> tuple[list[Moments], Floats, Floats]:
         active = self.weights > 0
         samples = list(compress(self.loads.moments, active))
-        return bracket(samples, self.loads.nodal[:, active], self.weights[active], above, below)
+        return samples, self.loads.nodal[:, active], self.weights[active]
 
     def on(self, mesh: dolfinx.mesh.Mesh) -> "Inputs":
         """On a mesh that `refine` made from this one. Collective."""

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pdemedian.fem.bounds.certificate import Certificate, certify_below
-from pdemedian.fem.bounds.continuous import Bracket
+from pdemedian.fem.bounds.continuous import Bracket, Side
 from pdemedian.fem.driver.adaptivity import enough_below
 from pdemedian.fem.driver.checkpoints import Place
 from pdemedian.fem.driver.choice import chosen_method
@@ -15,7 +17,9 @@ from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.driver.stage import even_out, solve_stage
 from pdemedian.fem.driver.starts import lower_start
 from pdemedian.fem.driver.watch import Watch
-from pdemedian.fem.energy import LIMIT
+from pdemedian.fem.elements.element import Element
+from pdemedian.fem.energy import LIMIT, Stage
+from pdemedian.fem.geometry.polynomials import rule
 from pdemedian.fem.methods.method import INTERRUPTED, Aim, Method, State, Work
 from pdemedian.results.formats.summary import plain
 
@@ -26,7 +30,7 @@ class LevelSolver:
     def __init__(self, place: Place, settings: Settings, watch: Watch) -> None:
         self._place, self._settings, self._watch = place, settings, watch
         self._after_step = partial(watch.after_step, place)
-        self._below: tuple[Certificate, str] | None = None
+        self._below: Side | None = None
 
     def solve(
         self,
@@ -36,7 +40,8 @@ class LevelSolver:
         """`goes_on` gets each stage that ends, with its index, before the stage's checkpoint."""
         place, schedule, element = self._place, self._settings.schedule, self._place.elements[0]
         aim = None
-        if place.is_warm and len(place.stages) + 1 == len(schedule) and schedule[-1].is_limit:
+        is_last = len(place.stages) + 1 == len(schedule) and schedule[-1].is_limit
+        if place.is_warm and is_last and self._settings.degree == 1:
             aim = Aim("upper" if self._settings.accuracy else "both")
         with chosen_method(place.inputs.problem(element), self._settings, aim) as method:
             choice = method.choice
@@ -63,7 +68,7 @@ class LevelSolver:
         stage = settings.schedule[index]
         attempt = solve_stage(method, stage, state, settings, self._after_step, work, aim)
         solved = State(attempt.best.iterate)
-        even_out(method, attempt, within_tol=not (place.is_start or settings.accuracy))
+        even_out(method, attempt, within_tol=not (place.is_start or settings.refines))
         if attempt.hindrance != INTERRUPTED:
             place.states[element.name] = solved, attempt.work
         stages, above = [*place.stages, stage_record(method, attempt)], (element, attempt.best)
@@ -73,35 +78,66 @@ class LevelSolver:
         return level, solved
 
     def bracketed(self, level: Level) -> Level:
-        """With its continuous bracket. The lower end is solved for once on each mesh."""
-        if self._settings.certify:
-            below, why = self._below = self._below or self._solve_below(level)
-            why = why if why in ("", INTERRUPTED) else f"for the lower bound, {why}"
-            side = self._place.elements[1], below
-            level = replace(level, below=side, hindrance=level.hindrance or why)
-        if self._place.is_start:
+        """With its continuous brackets."""
+        settings, place, inputs, stage = self._settings, self._place, level.inputs, level.stage
+        if settings.certify and not stage.is_limit:
+            side, level = self._solved(level, place.elements[2], stage)
+            level = replace(level, energy_below=side)
+        if settings.refines and level.energy_below:  # those potentials bound the dispersion too
+            element, (own, best) = place.elements[1], level.energy_below
+            iterate = element.iterate(own.fields(best.iterate))
+            level = replace(
+                level, below=(element, certify_below(inputs.problem(element), LIMIT, iterate))
+            )
+        elif settings.certify and self._below is None:  # it is the same for all stages
+            self._below, level = self._solved(level, place.elements[1], LIMIT)
+        level = replace(level, below=level.below or self._below)
+        if place.is_start:
             return level
-        return replace(level, bracket=level.inputs.bracket(level.above, level.below))
+        energy = bracket = inputs.bracket(level.above, level.below)
+        if level.energy_below:
+            energy = inputs.energy_bracket(stage, level.above, level.energy_below)
+        elif not stage.is_limit:
+            energy = Bracket()
+        return replace(level, bracket=bracket, energy=energy, median_change=self._change(level))
 
-    def _solve_below(self, level: Level) -> tuple[Certificate, str]:
-        place, element, settings = self._place, self._place.elements[1], self._settings.at_limit()
-        problem, (state, work) = level.inputs.problem(element), lower_start(level, place)
-        first, aim = certify_below(problem, LIMIT, state.iterate), None
+    def _solved(self, level: Level, element: Element, stage: Stage) -> tuple[Side, Level]:
+        """A lower bound, and the level with what hindered that."""
+        best, why = self._lower_bound(level, element, stage)
+        why = why if why in ("", INTERRUPTED) else f"for the lower bound, {why}"
+        return (element, best), replace(level, hindrance=level.hindrance or why)
+
+    def _lower_bound(self, level: Level, element: Element, stage: Stage) -> tuple[Certificate, str]:
+        place, settings = (
+            self._place,
+            self._settings.at_limit() if stage.is_limit else self._settings,
+        )
+        problem, (state, work) = level.inputs.problem(element), lower_start(level, place, element)
+        first, aim = certify_below(problem, stage, state.iterate), None
         if self._watch.interrupted:
             return first, INTERRUPTED
-        if settings.accuracy and place.is_warm:
+        if stage.is_limit and place.is_warm and settings.accuracy:
             found = level.inputs.bracket(level.above, (element, first))
             if found.gap <= settings.accuracy:
                 return first, ""
             aim = Aim("lower", enough_below(found, first.lower_bound, settings.accuracy))
-        elif place.is_warm:
+        elif stage.is_limit and place.is_warm:
             aim = Aim("both")
         with chosen_method(problem, settings, aim) as method:
-            attempt = solve_stage(method, LIMIT, state, settings, self._after_step, work, aim)
+            attempt = solve_stage(method, stage, state, settings, self._after_step, work, aim)
         if attempt.hindrance != INTERRUPTED:
             place.states[element.name] = State(attempt.best.iterate), attempt.work
             self._watch.save(place)
         return attempt.best, attempt.hindrance
+
+    def _change(self, level: Level) -> float | None:
+        """The L¹ distance to the median of the level below."""
+        (element, best), earlier = level.above, self._place.earlier_median
+        if earlier is None:
+            return None
+        hats, shares = rule(element.dimension, 2)
+        apart = np.abs(element.fields(best.iterate).density.at(hats) - earlier.at(hats))
+        return element.ranks.sum(element.geometry.volumes @ apart @ shares)
 
     def record(self, level: Level) -> Record:
         place, geometry, last = self._place, level.inputs.geometry, level.stages[-1]

@@ -11,7 +11,9 @@ from pdemedian.support.ranks import Ranks
 _SEARCH_STEPS = 7  # of bisection, which find the share to a hundredth
 
 
-def mark(cuts: Cuts, indicators: Floats, stride: float, room: float) -> tuple[Mask, float]:
+def mark(
+    cuts: Cuts, indicators: Floats, stride: float, room: float, order: int = 2
+) -> tuple[Mask, float]:
     """The fewest cells whose refinement should divide the gap by `stride`, and by what it should.
 
     They are fewer if they would need over `room` new nodes. Collective.
@@ -21,13 +23,13 @@ def mark(cuts: Cuts, indicators: Floats, stride: float, room: float) -> tuple[Ma
         cuts.geometry.ranks,
         _smoothed(cuts.geometry, indicators),
     )
-    width, low, high = ranks.sum(indicators.sum()), 0.0, tuning.MOST_MARKED
+    width, low, high = ranks.sum(indicators.sum()), 0.0, 1 - (1 - tuning.MOST_MARKED) ** (order / 2)
     best, gain = indicators < 0, 1.0
     for _ in range(_SEARCH_STEPS if width > 0 else 0):
         marked = _largest_share(ranks, urgency, share := (low + high) / 2)
         added, children = cuts.outcome(marked)
         predicted = width / ranks.sum(
-            indicators @ children ** (-2 * tuning.RATE / geometry.dimension)
+            indicators @ children ** (-order * tuning.RATE / geometry.dimension)
         )
         if added <= room and (predicted >= stride or gain < stride):
             best, gain = marked, predicted

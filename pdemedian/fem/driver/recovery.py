@@ -1,6 +1,6 @@
 """From a stage's certificate to the figures and fields that users get."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from pdemedian.fem.driver.distances.transport import transport
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.settings import DEFAULT_TOL, Settings
 from pdemedian.fem.elements.element import Element, Iterate
-from pdemedian.fem.energy import Stage
+from pdemedian.fem.energy import LIMIT, Stage
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.methods.method import INTERRUPTED, Attempt, Choice, Method, Work
 from pdemedian.results.formats.summary import plain
@@ -33,16 +33,23 @@ class Level:
     bracket: Bracket
     stages: list[Record]
     hindrance: str  # what stopped the work on it short, if anything
+    energy_below: Side | None = None  # short of the limit, what certifies the energy
+    energy: Bracket = field(default_factory=Bracket)  # at the limit it is `bracket`
+    median_change: float | None = None
+
+    @property
+    def stage(self) -> Stage:
+        return Stage(float(self.stages[-1]["p"]), self.stages[-1]["eps"])
 
     def distances(self) -> Floats | None:
         """One figure in each of the bracket's `distances`. Their weighted mean is in it too."""
-        ends, last = self.bracket.distances, self.stages[-1]
+        ends = self.bracket.distances
         if ends is None:
             return None
         if self.bracket.upper == 0:  # the samples are their own median
             return ends[:, 0]
         # Short of the limit the lower ends belong to another median, and the flows' cost is closer.
-        return ends.mean(axis=1) if Stage(float(last["p"]), last["eps"]).is_limit else ends[:, 1]
+        return ends.mean(axis=1) if self.stage.is_limit else ends[:, 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +94,20 @@ def stage_record(method: Method, attempt: Attempt) -> Record:
 def bracket_record(level: Level) -> Record:
     unit, bracket, weights = level.inputs.geometry.unit, level.bracket, level.inputs.weights
     distances, estimate = level.distances(), level.stages[-1]["dispersion"]
+    energy = {
+        "continuous_energy_lower_bound": level.energy.lower,
+        "continuous_energy_upper_bound": level.energy.upper,
+        "continuous_energy_gap": level.energy.gap,
+        "median_error_bound": level.energy.median_error,
+        "flow_error_bound": level.energy.flow_error,
+        "median_change": level.median_change,
+    }
     return {
         "dispersion": estimate if distances is None else unit * weights[weights > 0] @ distances,
         "continuous_lower_bound": unit * bracket.lower,
         "continuous_upper_bound": unit * bracket.upper,
         "continuous_gap": bracket.gap,
+        **energy,
     }
 
 
@@ -102,8 +118,8 @@ def total_work(records: list[Record]) -> Record:
 def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
     """With the samples of zero weight, and with `figures` over the summary. Collective."""
     (element, best), inputs = level.above, level.inputs
-    certificates = [side[1] for side in (level.above, level.below) if side]
-    status = claims.verdict(settings, level.bracket, certificates, level.hindrance)
+    certificates = [side[1] for side in (level.above, level.below, level.energy_below) if side]
+    status = claims.verdict(settings, level.energy, certificates, level.hindrance)
     loads, weights, found = element.loads(inputs.loads), inputs.weights, best.iterate
     median = np.pad(element.masses * found.density, (0, len(loads) - element.sites.size))
     potentials = np.zeros_like(loads)
@@ -126,13 +142,15 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
         **bracket_record(level),
         "element": element.name,
         "certified": level.below is not None,
+        "degree": settings.degree,
         "accuracy": settings.accuracy,
+        "median_accuracy": settings.median_accuracy,
         "method": level.choice.method,
         "linear_solver": level.choice.linear_solver,
         "why_this_method": level.choice.reason,
         "distances": inputs.geometry.unit * distances,
         "distance_lower_bounds": inputs.geometry.unit * at_least,
-        **description(inputs, settings),
+        **description(inputs, settings, level.stage if level.energy_below else LIMIT),
         "stages": level.stages,
         "petsc_options": {name: str(value) for name, value in level.choice.options.items()},
         **figures,
@@ -153,13 +171,13 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
                 "give an accuracy"
             )
     iterate = Iterate(potentials, found.density, flows)
-    return Solution(inputs, element, iterate, summary, level.bracket.indicators)
+    return Solution(inputs, element, iterate, summary, level.energy.indicators)
 
 
-def description(inputs: Inputs, settings: Settings) -> Record:
+def description(inputs: Inputs, settings: Settings, stage: Stage = LIMIT) -> Record:
     """What a summary says of the problem. Collective."""
     geometry, loads = inputs.geometry, inputs.loads
-    notes, doubts = list(map(str, claims.notes(inputs))), claims.why_not_guaranteed(inputs)
+    notes, doubts = list(map(str, claims.notes(inputs))), claims.why_not_guaranteed(inputs, stage)
     if geometry.metric.spread is not None:
         notes.append("the cost varies inside cells: each is solved with its mean")
     if geometry.is_surface:
@@ -167,9 +185,11 @@ def description(inputs: Inputs, settings: Settings) -> Record:
         notes.append(f"the domain is a {kind}: distances are shortest paths along it")
     elif not geometry.convex:
         notes.append("the domain is not convex: distances are shortest paths inside it")
+    if (lack := claims.infinite_energy(inputs, stage)) is not None:
+        notes.append(lack)
     if settings.gradient_energy is not None:
         notes.append("the energy is the user's own: tol applies to the relative residual")
-    if settings.accuracy is not None and settings.tol < DEFAULT_TOL:
+    if settings.refines and settings.tol < DEFAULT_TOL:
         notes.append("tol is not used: accuracy gives each level its own")
     return {
         "weights": inputs.weights,
@@ -182,6 +202,7 @@ def description(inputs: Inputs, settings: Settings) -> Record:
         "dimension": geometry.dimension,
         "convex": geometry.convex,
         "length_scale": geometry.length_scale,
+        "scaled_measure": geometry.measure,
         "cost_scale": None if geometry.cost is None else geometry.cost_scale,
         "ranks": geometry.ranks.comm.size,
         "notes": notes,

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pdemedian.fem.driver.adaptivity import Adaptivity
 from pdemedian.fem.driver.checkpoints import Checkpoints, Place
+from pdemedian.fem.driver.claims import infinite_energy
 from pdemedian.fem.driver.inputs import Inputs
 from pdemedian.fem.driver.level import LevelSolver
 from pdemedian.fem.driver.recovery import Level, Record, Solution, solution_of, total_work
@@ -14,8 +15,9 @@ from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.driver.starts import carry, start_from
 from pdemedian.fem.driver.watch import Watch
 from pdemedian.fem.methods.method import INTERRUPTED
-from pdemedian.results.brackets import bracket
+from pdemedian.results.brackets import bracket, percent
 from pdemedian.results.formats.checkpoint import claimed_checkpoint
+from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import guarded
 
 
@@ -56,12 +58,12 @@ class Run:
             if resumed:
                 self.say(f"going on from {path}")
             place = resumed or self._first_place()
-            level, levels = self._refined(place) if settings.accuracy else self._unrefined(place)
+            level, levels = self._refined(place) if settings.refines else self._unrefined(place)
             work = {name: total - earlier[name] for name, total in total_work(levels).items()}
             work |= {"earlier_iterations": earlier["iterations"], "levels": levels}
             solution = solution_of(level, settings, work)
             solution.summary["seconds"] = ranks.max(time.perf_counter() - started)
-            if self.on_stage and settings.accuracy and solution.summary["status"] != INTERRUPTED:
+            if self.on_stage and settings.refines and solution.summary["status"] != INTERRUPTED:
                 self.on_stage(0, solution)
             return solution
 
@@ -77,7 +79,13 @@ class Run:
         below, first = self._from_below(inputs.coarser()), self.settings.schedule[0]
         below.is_start, tol = True, self.settings.accuracy or self.settings.tol
         loose = replace(
-            self.settings, accuracy=None, max_nodes=None, p=first.p, eps=first.eps, tol=tol
+            self.settings,
+            accuracy=None,
+            median_accuracy=None,
+            max_nodes=None,
+            p=first.p,
+            eps=first.eps,
+            tol=tol,
         )
         level = LevelSolver(below, loose, self._watch).solve()
         return carry(level, replace(Place.on(inputs, self.settings), levels=below.levels))
@@ -99,20 +107,25 @@ class Run:
     def _refined(self, place: Place) -> tuple[Level, list[Record]]:
         """The level with the narrowest bracket."""
         adaptivity, best = Adaptivity(self.settings), None
+        if lack := infinite_energy(self.inputs, self.settings.schedule[-1]):
+            raise InputError(lack)
         while True:
             settings = replace(self.settings, tol=adaptivity.tolerance(place))
             level = LevelSolver(place, settings, self._watch).solve()
-            best = level if best is None or level.bracket.gap <= best.bracket.gap else best
-            last, gap = place.levels[-1], level.bracket.gap
-            ends = bracket(last["continuous_lower_bound"], last["continuous_upper_bound"])
-            self.say(
-                f"level {len(place.levels) - 1}, {last['nodes']:,} nodes: {ends}, gap {gap:.1e}"
-            )
+            best = level if best is None or level.energy.gap <= best.energy.gap else best
+            self.say(_line(len(place.levels) - 1, level, place.levels[-1]))
             finer = None if self.interrupted else adaptivity.next_place(level, place)
             if finer is None:
                 hindrance = INTERRUPTED if self.interrupted else adaptivity.limit
                 return replace(best, hindrance=hindrance), place.levels
             self._watch.save(place := carry(level, finer))
+
+
+def _line(index: int, level: Level, record: Record) -> str:
+    kind, name = ("continuous", "") if level.stage.is_limit else ("continuous_energy", "energy ")
+    ends = bracket(record[f"{kind}_lower_bound"], record[f"{kind}_upper_bound"], 12)
+    line = f"level {index}, {record['nodes']:,} nodes: {name}{ends}, gap {level.energy.gap:.1e}"
+    return line + f", median within {percent(level.energy.median_error)}" * (level.stage.eps > 0)
 
 
 def _records(place: Place) -> list[Record]:

@@ -12,6 +12,7 @@ import numpy as np
 from pdemedian.fem.elements.element import Element
 from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.elements.mixed import Mixed
+from pdemedian.fem.elements.mixed_second import MixedSecond
 from pdemedian.fem.energy import LIMIT, GradientEnergy, Stage
 from pdemedian.fem.linalg.linear_solvers import SCALAR_OPTIONS
 from pdemedian.fem.methods.method import Method
@@ -25,6 +26,7 @@ from pdemedian.support.text import FilePath, choices, shown
 # Where time does not matter `auto` takes the first, which is the most accurate and reproducible.
 METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (PrimalDual, Splitting, Snes)}
 ELEMENTS: dict[str, type[Element]] = {kind.name: kind for kind in (Lagrange, Mixed)}
+OF_DEGREE_2: dict[str, type[Element]] = {kind.name: kind for kind in (MixedSecond,)}
 DEFAULT_ELEMENT = Lagrange.name
 CHOICES: dict[str, Collection[str]] = {
     "element": ELEMENTS.keys(),
@@ -59,8 +61,10 @@ class Settings:
     eps: Values | None = None
     tol: float = DEFAULT_TOL
     element: str | None = None
+    degree: int | None = None
     certify: bool = False
     accuracy: float | None = None
+    median_accuracy: float | None = None
     max_nodes: int | None = None
     method: str = "auto"
     linear_solver: str = "auto"
@@ -79,10 +83,16 @@ class Settings:
             raise InputError(f"tol is a relative gap and must be below 1, not {self.tol:g}")
         if not isinstance(self.certify, bool | np.bool_):
             raise InputError(f"certify must be true or false, not {shown(self.certify)}")
-        object.__setattr__(self, "certify", bool(self.certify) or self.accuracy is not None)
+        object.__setattr__(self, "certify", bool(self.certify) or self.refines)
+        if self.degree is None:
+            object.__setattr__(self, "degree", 1 if self.median_accuracy is None else 2)
+        if isinstance(self.degree, bool) or self.degree not in (1, 2):
+            raise InputError(f"degree must be 1 or 2, not {shown(self.degree)}")
         if self.element is None:
             object.__setattr__(
-                self, "element", _certifiable()[0] if self.certify else DEFAULT_ELEMENT
+                self,
+                "element",
+                _certifiable()[0] if self.certify or self.degree == 2 else DEFAULT_ELEMENT,
             )
         for name, known in CHOICES.items():
             value = getattr(self, name)
@@ -109,20 +119,31 @@ class Settings:
     def _check_bracket(self) -> None:
         if self.certify and self.element not in (able := _certifiable()):
             raise InputError(f'certify and accuracy need element "{able[0]}", not "{self.element}"')
-        if self.accuracy is None:
-            if self.max_nodes is not None:
-                raise InputError("max_nodes limits the refinement for an accuracy: give one")
-        elif not positive_number(self.accuracy, "accuracy") < 1:
-            raise InputError(f"accuracy is relative and must be below 1, not {self.accuracy:g}")
-        elif not self.schedule[-1].is_limit:
+        if self.degree == 2 and self.element not in OF_DEGREE_2:
+            raise InputError(f'degree 2 needs element "{min(OF_DEGREE_2)}", not "{self.element}"')
+        if self.max_nodes is not None and not self.refines:
+            raise InputError("max_nodes limits the refinement for an accuracy: give one")
+        for name in ("accuracy", "median_accuracy"):
+            if (value := getattr(self, name)) is not None and not positive_number(value, name) < 1:
+                raise InputError(f"{name} is relative and must be below 1, not {value:g}")
+        if self.median_accuracy is not None and self.schedule[-1].eps == 0:
             raise InputError(
-                f"the bracket closes only at p = inf and eps = 0, not at {self.schedule[-1]}: "
-                "end the schedule there, or use certify in place of accuracy"
+                "median_accuracy needs eps > 0, since only then is the median unique and bounded "
+                "by the energy: give p and eps, such as 16 and 1e-3"
             )
 
     @property
     def element_type(self) -> type[Element]:
-        return ELEMENTS[str(self.element)]
+        return (OF_DEGREE_2 if self.degree == 2 else ELEMENTS)[str(self.element)]
+
+    @property
+    def first_accuracy(self) -> float | None:
+        """What the first mesh is chosen for. The median's error is about the root of the gap."""
+        return self.accuracy or (self.median_accuracy and self.median_accuracy**2)
+
+    @property
+    def refines(self) -> bool:
+        return self.accuracy is not None or self.median_accuracy is not None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any], **changes: Any) -> "Settings":
@@ -137,7 +158,15 @@ class Settings:
     def at_limit(self) -> "Settings":
         """For p = ∞ and ε = 0, with another method if this one cannot get there."""
         other: dict[str, Any] = {"method": "auto", "petsc_options": None, "gradient_energy": None}
-        return replace(self, p=LIMIT.p, eps=LIMIT.eps, **other if self._lacks(LIMIT) else {})
+        other = other if self._lacks(LIMIT) else {}
+        return replace(
+            self,
+            p=LIMIT.p,
+            eps=LIMIT.eps,
+            median_accuracy=None,
+            max_nodes=self.max_nodes if self.accuracy else None,
+            **other,
+        )
 
     def _lacks(self, stage: Stage) -> str | None:
         return (

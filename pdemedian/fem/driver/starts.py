@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pdemedian.fem.driver.checkpoints import Place
 from pdemedian.fem.driver.recovery import Level, Solution
-from pdemedian.fem.elements.element import Iterate
+from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.energy import Stage
 from pdemedian.fem.geometry.transfer import find_transfer
 from pdemedian.fem.methods.method import State, Work
@@ -30,23 +30,28 @@ def start_from(start: Solution, place: Place) -> Place:
 
 def carry(level: Level, place: Place) -> Place:
     """Give `place` the states of the `level` that it was refined from. Collective."""
-    place.is_warm = True
-    transfer, last = place.inputs.geometry.from_coarser, level.stages[-1]
-    sides, unit = [level.above, level.below][: len(place.elements)], place.inputs.geometry.unit
-    fields = [transfer.fields(side[0].fields(side[1].iterate), unit) for side in sides if side]
-    solves = Stage(float(last["p"]), last["eps"])
-    for element, own in zip(place.elements, fields, strict=True):
+    place.is_warm, geometry = True, place.inputs.geometry
+    sides = [side for side in (level.above, level.below, level.energy_below) if side]
+    fields = [
+        geometry.from_coarser.fields(own.fields(best.iterate), geometry.unit) for own, best in sides
+    ]
+    for element, own in zip(place.elements, fields, strict=False):
         # The certifying element has the better potentials, if they are those of this stage.
-        near = replace(own, potentials=fields[-1].potentials) if solves.is_limit else own
-        place.states[element.name] = State(element.iterate(near), solves=solves), Work()
+        near = replace(own, potentials=fields[-1].potentials) if level.stage.is_limit else own
+        place.states[element.name] = (
+            State(element.iterate(near), solves=level.stage, is_rough=True),
+            Work(),
+        )
+    place.earlier_median = fields[0].density
     return place
 
 
-def lower_start(level: Level, place: Place) -> tuple[State, Work]:
-    """For the certifying element: the level's flows and density, and its own last potentials."""
-    (above, best), element = level.above, place.elements[1]
+def lower_start(level: Level, place: Place, element: Element) -> tuple[State, Work]:
+    """For a certifying element: the level's flows and density, and its own last potentials."""
+    above, best = level.above
     state, work = place.states.get(element.name) or (None, Work())
     if state is not None and work.iterations + work.starting_steps:
         return state, work
     iterate = element.iterate(above.fields(best.iterate))
-    return State(replace(iterate, potentials=state.iterate.potentials) if state else iterate), work
+    iterate = replace(iterate, potentials=state.iterate.potentials) if state else iterate
+    return State(iterate, is_rough=True), work

@@ -12,6 +12,7 @@ from pdemedian.fem.geometry.metric import Metric
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights
 from pdemedian.fem.linalg.gradient import Gradient
 from pdemedian.fem.linalg.layout import Layout
+from pdemedian.fem.linalg.system import System
 from pdemedian.fem.loads.assembly import Loads
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints
@@ -35,9 +36,9 @@ class Element(ABC):
         max Σ λ_i b_i·u_i       over |G u_i| ≤ 1 on each cone, and E Σ λ_i u_i ≤ 0
         min Σ λ_i Σ w |z_i|     over Gᵀ(w z_i) + Eᵀ(m ν) = b_i, and ν ≥ 0
 
-    E keeps the first rows of u: the sites, where the density lives. On a cell they are the
-    coefficients of a `Piecewise` polynomial of `degree`. Creating an element is collective, and
-    so are its methods. It keeps m as `masses`.
+    E gives u at the sites, where the density lives. By default they are the first rows of u, and on
+    a cell the coefficients of a `Piecewise` polynomial of `degree`. Creating an element is
+    collective, and so are its methods. It keeps m as `masses`.
 
     Args:
         metric: the cost. G holds its inverse, so z is A σ.
@@ -54,6 +55,8 @@ class Element(ABC):
     # gradient everywhere, "upper" if it gives `flow_costs`.
     proves: ClassVar[str | None] = None
     certifier: ClassVar[Any] = None  # the element that gives `certify` its lower bound
+    order: ClassVar[int] = 2  # in h, of its bound on smooth samples
+    system: ClassVar[type[System]] = System  # what its `gradient` needs
 
     def __init__(
         self,
@@ -92,8 +95,11 @@ class Element(ABC):
         steepest, needed = self.ranks.max([x.max(initial=0.0) for x in (sizes, sizes / least)])
         return steepest / (needed or 1.0)
 
-    def flow_costs(self, samples: list[Moments], flows: Floats) -> Floats:
-        """(cells, N): at least what each cell adds to W1 from the median to each sample."""
+    def flow_costs(self, samples: list[Moments], iterate: Iterate, loss: float) -> Floats:
+        """(cells, N): at least what each cell adds to W1 from the median to each sample.
+
+        Bounding the integrals may add about `loss` to each sum.
+        """
         raise NotImplementedError
 
     def from_nodes(self) -> tuple[Ints, Ints] | None:
@@ -115,6 +121,15 @@ class Element(ABC):
     def evened(self, iterate: Iterate) -> Iterate:
         """As feasible, and with less of the density's noise, at a small cost in dispersion."""
         return iterate
+
+    @staticmethod
+    def energy_certifier(has_penalty: bool) -> Any:
+        """As `certifier`, for the energy. `has_penalty` says whether ε > 0."""
+        raise NotImplementedError
+
+    def at_sites(self, potentials: Floats) -> Floats:
+        """E."""
+        return potentials[: self.sites.size]
 
     def from_sites(self, values: Floats) -> Floats:
         """Eᵀ, less the last rows if they are zero."""

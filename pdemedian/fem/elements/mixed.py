@@ -1,12 +1,12 @@
 """Raviart–Thomas flows of lowest order. They converge, and give an upper bound of second order."""
 
-import math
-
 import numpy as np
 
 from pdemedian.domains.simplices import halved, longest_edges
+from pdemedian.fem.elements.carrying import POINCARE
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.elements.quadratic import Quadratic
+from pdemedian.fem.elements.quadrature import Corners
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.checks import count_pieces
 from pdemedian.fem.geometry.entities import count_pinches, entities
@@ -17,9 +17,6 @@ from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
 
-# A cell's diameter over this bounds its Poincaré constant: Payne and Weinberger (1960) for convex
-# cells, and Laugesen and Siudeja (2010) for triangles.
-_POINCARE = {1: math.pi, 2: 3.8317, 3: math.pi}
 _HALVINGS = {1: 3, 2: 2, 3: 1}
 _SWEEPS = 8
 _SPARE_FLOW = 0.15  # of the weakest flow through a facet: the most that evening adds to it
@@ -41,9 +38,7 @@ class Mixed(Element):
 
     def __init__(self, geometry: Geometry) -> None:
         d, cells, metric = geometry.dimension, geometry.cells, geometry.metric
-        self._facets, facets = entities(geometry, d - 1)  # each lies opposite the same corner
-        if geometry.from_coarser is None:
-            _check_paths(geometry, self._facets, facets)
+        self._facets, facets = checked_facets(geometry)
         self.radii = np.sqrt((metric.offsets() ** 2).sum(axis=(1, 2)) / ((d + 1) * (d + 2)))
         slopes = np.empty((cells.size, d + 1, geometry.ambient_dimension + 1))
         slopes[:, :, :-1] = -d * metric.hat_slopes()
@@ -54,6 +49,10 @@ class Mixed(Element):
         stencil = np.column_stack([own, cells.size + self._facets])
         gradient = Gradient(unknowns, stencil, slopes, geometry.volumes)
         super().__init__(geometry, metric, gradient, cells, cells, own)
+
+    @staticmethod
+    def energy_certifier(has_penalty: bool) -> type[Element]:
+        return Corners
 
     def fields(self, iterate: Iterate) -> Fields:
         v = iterate.potentials[self.cones.size + self._facets]
@@ -83,10 +82,11 @@ class Mixed(Element):
         spreading = z[:, None, :, -1:] / self.radii[:, None, None, None]
         return z[:, None, :, :-1] + spreading * self.metric.offsets()[:, :, None]
 
-    def flow_costs(self, samples: list[Moments], flows: Floats) -> Floats:
-        offsets, volumes, radii = self.metric.offsets(), self.geometry.volumes, self.radii
+    def flow_costs(self, samples: list[Moments], iterate: Iterate, loss: float) -> Floats:
+        offsets, volumes = self.metric.offsets(), self.geometry.volumes
+        radii, flows = self.radii, iterate.flows
         gram = offsets @ offsets.swapaxes(1, 2)
-        poincare = longest_edges(offsets) / _POINCARE[self.dimension]
+        poincare = longest_edges(offsets) / POINCARE[self.dimension]
         costs, carried = np.empty(flows.shape[:2]), volumes[:, None] * self._mean_lengths(flows)
         for i, sample in enumerate(samples):
             z, mass, rest = flows[:, i], sample.values.sum(axis=(1, 2)), sample.less_mean()
@@ -159,7 +159,11 @@ class Mixed(Element):
         return self._facets.ravel(), corners[:, others].reshape(-1, d)
 
 
-def _check_paths(geometry: Geometry, sides: Ints, facets: Layout) -> None:
+def checked_facets(geometry: Geometry) -> tuple[Ints, Layout]:
+    """Those of each cell, opposite its corners, if mass can get everywhere through them."""
+    sides, facets = entities(geometry, geometry.dimension - 1)
+    if geometry.from_coarser is not None:
+        return sides, facets
     if (parts := count_pieces(facets, sides)) > 1:
         raise InputError(
             f"the mesh has {parts} parts that touch only at single nodes or edges. The mixed "
@@ -171,3 +175,4 @@ def _check_paths(geometry: Geometry, sides: Ints, facets: Layout) -> None:
     )
     if count_pinches(geometry, sides, facets) and note not in geometry.notes:
         geometry.notes.append(note)
+    return sides, facets

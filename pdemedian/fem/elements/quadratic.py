@@ -8,7 +8,6 @@ from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.entities import corners_of, entity_layout
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise
 from pdemedian.fem.linalg.gradient import Gradient
-from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Ints
 
 
@@ -37,9 +36,7 @@ class Quadratic(Element):
         gradient = Gradient(
             unknowns, coefficients.reshape(-1, corners), 2 * slopes, weights / corners
         )
-        cones = Layout(
-            geometry.ranks, (corners * cells.labels[:, None] + np.arange(corners)).ravel()
-        )
+        cones = cells.repeated(corners)
         super().__init__(geometry, metric, gradient, cones, unknowns, coefficients)
 
     def fields(self, iterate: Iterate) -> Fields:

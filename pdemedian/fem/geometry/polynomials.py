@@ -1,9 +1,13 @@
 """Fields that are polynomials on each cell: the form in which all elements exchange them."""
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
+import basix
 import numpy as np
 
+from pdemedian.domains.distribute import SIMPLICES
 from pdemedian.support.arrays import Floats, Ints
 
 
@@ -29,6 +33,35 @@ class Piecewise:
         if degree == 1:
             return np.einsum("caa...->ca...", values)
         return np.tensordot(values, mean_weights(self.degree, corners), (axes, range(self.degree)))
+
+    def at(self, hats: Floats) -> Floats:
+        """(cells, points, …) at these barycentric coordinates."""
+        table, own = np.ones((len(hats), 1)), self.values.shape[1 + self.degree :]
+        for _ in range(self.degree):
+            table = (table[:, :, None] * hats[:, None]).reshape(len(hats), -1)
+        flat = self.values.reshape(len(self.values), table.shape[1], math.prod(own))
+        return (table @ flat).reshape(len(flat), len(hats), *own)
+
+    def gradient(self, hat_slopes: Floats) -> "Piecewise":
+        """With one more axis of its own, given the gradients (cells, d + 1, D) of the λ."""
+        slopes = np.einsum("ca...,cax->c...x", self.values, hat_slopes, optimize=True)
+        return Piecewise(self.degree * slopes, self.degree - 1)
+
+    def divergence(self, hat_slopes: Floats) -> "Piecewise":
+        """Over its last axis."""
+        return Piecewise(
+            self.degree * np.einsum("ca...x,cax->c...", self.values, hat_slopes), self.degree - 1
+        )
+
+
+@cache
+def rule(d: int, degree: int) -> tuple[Floats, Floats]:
+    """Inner points in barycentric coordinates, and positive weights that sum to 1."""
+    family = basix.QuadratureType.default
+    if d > 1 and 0 < degree <= 15:
+        family = basix.QuadratureType.xiao_gimbutas
+    points, weights = basix.make_quadrature(basix.CellType[SIMPLICES[d]], degree, rule=family)
+    return np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum()
 
 
 def mean_weights(degree: int, corners: int) -> Floats:

@@ -34,6 +34,10 @@ class Layout:
     def order(self) -> Ordering:
         return Ordering(self.ranks.comm, self.labels[: self.owned])
 
+    def repeated(self, count: int) -> "Layout":
+        """Of `count` rows for each of these, which must all be private."""
+        return Layout(self.ranks, (count * self.labels[:, None] + np.arange(count)).ravel())
+
     def sum(self, values: Floats, weights: Floats | None = None) -> Any:
         """Over all rows, each counted once."""
         own = values[: self.owned]

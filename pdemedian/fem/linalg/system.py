@@ -32,14 +32,29 @@ class System:
         prolongations: Sequence[PETSc.Mat] = (),
     ) -> None:
         self._gradient, self._weights, self._pins = gradient, weights, pins
-        self._unknowns = unknowns = gradient.unknowns
-        (starts, columns), count = gradient.pattern, len(weights)
-        shared = np.arange(unknowns.size - unknowns.private, dtype=np.int32)
+        self._unknowns, count = gradient.unknowns, len(weights)
+        unknowns = gradient.unknowns
         self._owned = unknowns.owned - unknowns.private
-        row_of = np.repeat(shared, np.diff(starts))
-        self._diagonal = np.flatnonzero(row_of == columns)
+        self.scales: Floats | None = None
+        shared = np.arange(unknowns.size - unknowns.private, dtype=np.int32)
         everywhere = unknowns.index_map.local_to_global(shared)
         index = (count * everywhere[:, None] + np.arange(count)).astype(PETSc.IntType)
+
+        sizes = (self._owned * count, unknowns.index_map.size_global * count)
+        matrix = PETSc.Mat().create(unknowns.ranks.comm)
+        matrix.setSizes((sizes, sizes), count)
+        matrix.setType(PETSc.Mat.Type.AIJ)
+        matrix.setPreallocationCOO(*self._entries(index))
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self.solver = LinearSolver(matrix, *options, prolongations)
+
+    def _entries(self, index: Ints) -> tuple[Ints, Ints]:
+        """The rows and columns of `_values`, given those (shared unknowns, N) in the matrix."""
+        gradient, count, private = self._gradient, len(self._weights), self._unknowns.private
+        starts, columns = gradient.pattern
+        row_of = np.repeat(np.arange(len(index), dtype=np.int32), np.diff(starts))
+        self._diagonal = np.flatnonzero(row_of == columns)
 
         def blocks(rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
             return np.repeat(rows, count, axis=1).ravel(), np.tile(columns, count).ravel()
@@ -51,30 +66,23 @@ class System:
         else:
             own = blocks(index[: self._owned], index[: self._owned])
             entries = np.append(index[row_of], own[0]), np.append(index[columns], own[1])
-        self.scales: Floats | None = None
-        self._entries = len(entries[0])
-        k = gradient.stencil.shape[1]
-        self._eliminated = np.empty((unknowns.private, count, k)), np.empty((unknowns.private, 3))
-
-        sizes = (self._owned * count, unknowns.index_map.size_global * count)
-        matrix = PETSc.Mat().create(unknowns.ranks.comm)
-        matrix.setSizes((sizes, sizes), count)
-        matrix.setType(PETSc.Mat.Type.AIJ)
-        matrix.setPreallocationCOO(*entries)
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self.solver = LinearSolver(matrix, *options, prolongations)
+        self._count, k = len(entries[0]), gradient.stencil.shape[1]
+        self._eliminated = np.empty((private, count, k)), np.empty((private, 3))
+        return entries
 
     def assemble(
         self, tensors: Floats | None, coupling: Floats, scales: Floats | None = None
     ) -> None:
         """Set H from K, of shape (cones, N, m²) or None for the identity, times `scales`, and h."""
+        self.scales, scaled = scales, self._gradient.weights * (1.0 if scales is None else scales)
+        self.solver.matrix.setValuesCOO(self._values(tensors, coupling, scaled))
+
+    def _values(self, tensors: Floats | None, coupling: Floats, scaled: Floats) -> Floats:
         gradient, weights, count = self._gradient, self._weights, len(self._weights)
-        values, width = np.zeros(self._entries), count if self._is_dense else 1
+        values, width = np.zeros(self._count), count if self._is_dense else 1
         split = len(gradient.pattern[1]) * count * width
         blocks = values[:split].reshape(-1, count, width)
         given = np.empty((0, 0)) if tensors is None else tensors.reshape(-1, gradient.width)
-        self.scales, scaled = scales, gradient.weights * (1.0 if scales is None else scales)
         cones = (*gradient.cones[:2], scaled, gradient.cones[3])
         add_stiffness(cones, given, weights, coupling, gradient.pattern, blocks, self._eliminated)
         for sample, pin in self._pins.items():
@@ -85,7 +93,7 @@ class System:
                 blocks[self._diagonal[: self._owned]] += products
             else:
                 values[split:] = products.ravel()
-        self.solver.matrix.setValuesCOO(values)
+        return values
 
     def solve(self, right_side: Floats, rtol: float, *, from_last: bool = False) -> Floats:
         """For a right side of shape (unknowns, N); with one weight, for any number of columns."""
@@ -109,13 +117,16 @@ class System:
             values[unknowns.owned :] = 0
             eliminate(*setting, values)
             unknowns.add_ghosts(values)
-        shared = values[unknowns.private : unknowns.owned]
-        if (solution := solve(shared)) is not shared:
-            shared[:] = solution
-        unknowns.update_ghosts(values)
+        self._on_shared(solve, values)
         if gradient.has_private:
             substitute(*setting, values)
         return values
+
+    def _on_shared(self, solve: Callable[[Floats], Floats], values: Floats) -> Floats:
+        shared = values[self._unknowns.private : self._unknowns.owned]
+        if (solution := solve(shared)) is not shared:
+            shared[:] = solution
+        return self._unknowns.update_ghosts(values)
 
     def close(self) -> None:
         self.solver.close()

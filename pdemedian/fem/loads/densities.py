@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
-import basix
 import numpy as np
 from scipy.linalg import block_diag
 
-from pdemedian.domains.distribute import SIMPLICES
 from pdemedian.domains.simplices import halved, in_space, position
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.geometry.polynomials import add_rows
+from pdemedian.fem.geometry.polynomials import add_rows, rule
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.samples.formulas.formula import Formula, formula_range
 from pdemedian.support.arrays import Floats, Ints
@@ -184,15 +182,6 @@ def uniform_pieces(geometry: Geometry) -> tuple[Ints, Floats, int]:
 
 def batches(count: int) -> Iterator[slice]:
     return (slice(start, start + _PIECES_AT_ONCE) for start in range(0, count, _PIECES_AT_ONCE))
-
-
-def rule(d: int, degree: int) -> tuple[Floats, Floats]:
-    """Inner points in barycentric coordinates, and positive weights that sum to 1."""
-    family = basix.QuadratureType.default
-    if d > 1 and 0 < degree <= 15:
-        family = basix.QuadratureType.xiao_gimbutas
-    points, weights = basix.make_quadrature(basix.CellType[SIMPLICES[d]], degree, rule=family)
-    return np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum()
 
 
 def rules(d: int) -> tuple[Floats, Floats]:

@@ -11,8 +11,9 @@ import ufl
 
 from pdemedian.domains.distribute import SIMPLICES
 from pdemedian.fem.geometry.cells import Geometry
+from pdemedian.fem.geometry.polynomials import rule
 from pdemedian.fem.linalg.form_cache import compiled
-from pdemedian.fem.loads.densities import batches, rule
+from pdemedian.fem.loads.densities import batches
 from pdemedian.fem.loads.held import Held
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats

@@ -9,9 +9,8 @@ from scipy.spatial import KDTree
 from pdemedian.domains.simplices import longest_edges, measures
 from pdemedian.fem.geometry.cells import Geometry, barycentric
 from pdemedian.fem.geometry.location import locate
-from pdemedian.fem.geometry.polynomials import add_rows
+from pdemedian.fem.geometry.polynomials import add_rows, rule
 from pdemedian.fem.linalg.gradient import lengths
-from pdemedian.fem.loads.densities import rule
 from pdemedian.fem.loads.functions import basis, values_at
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints

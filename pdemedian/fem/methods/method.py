@@ -44,6 +44,7 @@ class State:
     arrays: dict[str, dict[str, Floats]] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
     solves: Stage | None = None  # the stage before, if the iterate is its solution
+    is_rough: bool = False  # whether it comes from another element or mesh, however small its gap
 
 
 @dataclass
@@ -130,7 +131,9 @@ class Method(ABC):
         element = problem.element
         self._levels = element.prolongations() if choice.laplace_solver == "multigrid" else []
         # Gᵀ w G, held at zero in one row. Its right sides must sum to zero.
-        self.laplace = self.scalar_system({0: element.gradient.heaviest(element.masses)})
+        self.laplace = self.scalar_system(
+            {0: element.gradient.heaviest(element.from_sites(element.masses))}
+        )
         self.laplace.assemble(None, 0 * element.masses)
 
     @staticmethod
@@ -159,8 +162,9 @@ class Method(ABC):
         """The user's PETSc options that PETSc has not read."""
 
     def scalar_system(self, pins: dict[int, Ints]) -> System:
-        return System(
-            self.problem.element.gradient, np.ones(1), pins, self._scalar_options, self._levels
+        element = self.problem.element
+        return element.system(
+            element.gradient, np.ones(1), pins, self._scalar_options, self._levels
         )
 
     def certify(self, stage: Stage, iterate: Iterate) -> Certificate:

@@ -37,7 +37,7 @@ from pdemedian.support.errors import InputError
 from pdemedian.support.ordering import Ordering
 from pdemedian.support.parallel import on_root, together
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 
 _NUMBER = np.dtype("<f8")
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -49,7 +49,40 @@ def paraview_file(part: Part) -> dict[str, Callable[[Path], None]]:
             "types": Stream.of(lambda at: np.full(at.stop - at.start, kind, np.uint8), count),
         },
     }
+    if "corner_density" in fields:
+        _part_cells(part, sections, on_nodes)
     return {PARAVIEW: partial(_write, sections)}
+
+
+def _part_cells(part: Part, sections: Sections, on_nodes: dict[str, Rows]) -> None:
+    """Give each cell corners of its own, so that the fields of degree 2 can jump between cells."""
+    fields, (count,), corners = part.fields, sections["Cells"]["types"].shape, part.cells.shape[1]
+
+    def stream(at_corners: Rows) -> Stream:
+        def rows(at: slice) -> Floats:
+            order = (
+                _right_handed(part, at)[:, :, None] == part.numbers(part.cells[at])[:, None]
+            ).argmax(2)
+            return at_corners(at)[np.arange(len(order))[:, None], order]
+
+        whole = part.stream(rows, on_cells=True)
+        return Stream((count * corners, *whole.shape[2:]), whole.dtype, whole.chunks)
+
+    def of_nodes(values: Any) -> Stream:
+        return stream(lambda at: values(part.cells[at]))
+
+    def of_flow(coefficients: Floats) -> Stream:
+        return stream(lambda at: in_space(np.einsum("kaai->kai", coefficients[at])))
+
+    sections["PointData"] = {
+        **{name: of_nodes(values) for name, values in on_nodes.items()},
+        "density": stream(fields["corner_density"].__getitem__),
+        **{f"flow_{i}": of_flow(x) for i, x in enumerate(fields["flow_coefficients"], 1)},
+    }
+    sections["Points"] = {"Points": of_nodes(lambda nodes: in_space(part.points[nodes]))}
+    sections["Cells"]["connectivity"] = Stream.of(
+        lambda at: np.arange(at.start, at.stop), count * corners
+    )
 
 
 def _write(sections: Sections, path: Path) -> None:

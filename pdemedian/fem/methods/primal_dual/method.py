@@ -15,7 +15,6 @@ import numpy as np
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.linalg.gradient import rows
 from pdemedian.fem.linalg.linear_solvers import BLOCK_OPTIONS, Breakdown
-from pdemedian.fem.linalg.system import System
 from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.methods.method import Attempt, Choice, Method, State
 from pdemedian.fem.methods.primal_dual import tuning
@@ -30,7 +29,6 @@ from pdemedian.fem.methods.splitting.method import Splitting
 from pdemedian.fem.problem import Problem
 
 _PATIENCE = 12  # steps with no better gap, after which rounding is taken to have won
-_SMALLEST_GAP = 1e-9
 
 
 class PrimalDual(Method):
@@ -40,7 +38,8 @@ class PrimalDual(Method):
     def __init__(self, problem: Problem, choice: Choice) -> None:
         self.problem, self.choice = problem, choice
         setting = (BLOCK_OPTIONS[choice.linear_solver], choice.options)
-        self._system = System(problem.element.gradient, problem.weights, problem.pins(), setting)
+        element = problem.element
+        self._system = element.system(element.gradient, problem.weights, problem.pins(), setting)
         self._splitting = Splitting(problem, replace(choice, options={}))
         self.laplace = self._splitting.laplace
         if choice.laplace_solver != choice.linear_solver:
@@ -98,8 +97,8 @@ class PrimalDual(Method):
             steps = max(size.unknowns / tuning.POINTS_PER_STEP, as_dear) / size.crowding
             steps = round(min(max(steps, tuning.FEWEST_STEPS), tuning.MOST_STEPS))
             # k steps come close to the central point whose gap is 1/k, if that is within reach.
-            error = attempt.best.error
-            self._gap = max(min(1 / steps, error / 2), error / tuning.CENTRAL_BAND, _SMALLEST_GAP)
+            error, least = attempt.best.error, tuning.FIRST_GAP[start.is_rough]
+            self._gap = max(min(1 / steps, error / 2), error / tuning.CENTRAL_BAND, least)
             t = self._gap * max(attempt.best.energy, element.smallest_scale) / element.measure
             self._point = central_point(splitting.stepper, t, steps, interrupted)
         splitting.rest()

@@ -17,5 +17,7 @@ NEAR = 1.5e-2
 POINTS_PER_STEP = 200
 # But no fewer steps than these, nor more, which also bounds the plain ones before them.
 FEWEST_STEPS, MOST_STEPS = 25, 400
+# The least gap to join the path at, by whether the start is rough. Nearer the end, Newton jams.
+FIRST_GAP = {False: 1e-9, True: 1e-4}
 # Smoothed flows move less than sharp ones, so centring takes this share of the step.
 CENTRING_STEP = 0.6

@@ -93,5 +93,6 @@ class Stepper:
             changes, votes = np.zeros_like(u), np.zeros_like(u)
             kernels.propose_flattening(element.gradient.cones, u, cap, changes, votes)
             u += unknowns.add_ghosts(changes) / unknowns.add_ghosts(votes).clip(min=1e-300)
-            u[: len(now.density)] -= (problem.mean(u) - ceiling).clip(min=0)[:, None]
+            if np.shares_memory(at_sites := element.at_sites(u), u):  # if they are unknowns
+                at_sites -= (at_sites @ problem.weights - ceiling).clip(min=0)[:, None]
         return Iterate(u, now.density, now.flows.copy())

@@ -61,7 +61,7 @@ def cell_gaps(geometry, densities, costs, above, below):
 def test_the_bracket_its_distances_and_its_indicators(d):
     geometry, densities, samples, nodal, (above, below, _) = case(d, False)
     found = bracket(samples, nodal, WEIGHTS, above, below)
-    costs = above[0].flow_costs(samples, above[1].iterate.flows)
+    costs = above[0].flow_costs(samples, above[1].iterate, 0)
     gaps, lower = cell_gaps(geometry, densities, costs, above, below)
     assert 0 < found.lower < below[1].lower_bound
     assert [found.lower, found.upper] == pytest.approx(
@@ -80,7 +80,7 @@ def test_cells_whose_cheap_part_the_lower_bound_uses_get_up_to_half_of_the_indic
     geometry, densities, samples, nodal, (above, (quadratic, lowest), _) = case(2, True)
     flows = factor * lowest.iterate.flows
     below = quadratic, replace(lowest, iterate=replace(lowest.iterate, flows=flows))
-    costs = above[0].flow_costs(samples, above[1].iterate.flows)
+    costs = above[0].flow_costs(samples, above[1].iterate, 0)
     gaps = cell_gaps(geometry, densities, costs, above, below)[0]
     used = (np.linalg.norm(flows, axis=2) @ WEIGHTS).reshape(-1, 3).mean(axis=1)
     missed = geometry.volumes * used * (1 / geometry.metric.spread[:, 0] - 1)

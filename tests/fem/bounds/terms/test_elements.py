@@ -8,6 +8,7 @@ from bound_cases import cells_of, densities_on, geometry_of, matrix_of, moments_
 from scipy.special import jn_zeros
 
 from pdemedian.domains.simplices import halved
+from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.elements.lagrange import Lagrange
 from pdemedian.fem.elements.mixed import Mixed
 from pdemedian.fem.elements.quadratic import Quadratic
@@ -55,7 +56,7 @@ def test_a_cell_costs_the_least_of_three_bounds(d, varying):
         least |= set(costs.argmin(axis=1).ravel())
         for atomic, expected in ((False, costs.min(axis=1)), (True, costs[:, 1])):
             samples = [moments_of(geometry, f, atomic=atomic) for f in densities]
-            found = element.flow_costs(samples, flows).T
+            found = element.flow_costs(samples, Iterate(None, None, flows), 0).T
             assert found == pytest.approx(dearest * expected, rel=3e-6)
             assert np.all(found >= dearest * expected * (1 - 1e-10))
     assert least >= {0, 2}
@@ -66,7 +67,7 @@ def test_a_cell_with_no_flow_and_a_flat_sample_costs_nothing(d):
     geometry = geometry_of(d)
     flat = moments_of(geometry, np.ones_like(cells_of(geometry).dx))
     still = np.zeros((geometry.cells.size, 1, d + 1))
-    assert Mixed(geometry).flow_costs([flat], still).max() < 1e-7
+    assert Mixed(geometry).flow_costs([flat], Iterate(None, None, still), 0).max() < 1e-7
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
