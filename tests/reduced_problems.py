@@ -192,7 +192,8 @@ def checked_bounds(seed):
         math.isinf(p) or result.upper_bound < 1e-100,
     ), facts
     assert result.indicators.x.array.min() >= 0
-    np.testing.assert_allclose(result.indicators.x.array.sum(), high - low, rtol=1e-7)
+    if "accuracy" in options:
+        np.testing.assert_allclose(result.indicators.x.array.sum(), high - low, rtol=1e-7)
     return result.continuous_energy_gap, *np.divide(np.clip(errors, 0, 1e100), bounds)
 
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from pdemedian.fem.driver.recovery import Solution
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.elements.lagrange import Lagrange
-from pdemedian.fem.energy import Stage
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.part import RankPart
@@ -34,7 +33,8 @@ class Result:
             each sample. With the mixed element, see also `raviart_thomas_flows`.
         transport_densities: the |σ_i|, DG0 Functions.
         cell_density: with the mixed element ν itself, a DG0 Function, or DG1 at degree 2.
-        indicators: with `certify`, each cell's part of the continuous bracket's width.
+        indicators: with `certify`, each cell's part of the continuous bracket's width; of the
+            energy's, if the run was refined for that.
         dispersion: Σ λ_i ∫|σ_i| of `flows`, the best estimate of the least dispersion.
         continuous_lower_bound, continuous_upper_bound, continuous_gap: the bracket of the true
             least dispersion, the mesh's error included, and its relative width. `lagrange` has no
@@ -108,10 +108,8 @@ class Result:
         if solution.element.proves == "upper":
             density = Piecewise(self._fields.density.values / unit**d, self._fields.density.degree)
             self.cell_density = self._cellwise("cell_density", density)
-        if solution.indicators is not None:  # short of the limit they are of the scaled energy
-            is_limit = Stage(float(summary["p"]), summary["eps"]).is_limit
-            indicators = solution.indicators * (geometry.unit if is_limit else 1.0)
-            self.indicators = self._function(scalars, "indicators", indicators)
+        if solution.indicators is not None:
+            self.indicators = self._function(scalars, "indicators", solution.indicators)
 
     @cached_property
     def raviart_thomas_flows(self) -> list[dolfinx.fem.Function] | None:

@@ -58,7 +58,7 @@ class Solution:
     element: Element
     iterate: Iterate  # of all samples, those of zero weight too
     summary: Record
-    indicators: Floats | None
+    indicators: Floats | None  # in the units of the bracket whose width they sum to
 
 
 def stage_record(method: Method, attempt: Attempt) -> Record:
@@ -171,7 +171,10 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
                 "give an accuracy"
             )
     iterate = Iterate(potentials, found.density, flows)
-    return Solution(inputs, element, iterate, summary, level.energy.indicators)
+    indicators = (level.energy if settings.refines else level.bracket).indicators
+    if indicators is not None and (level.stage.is_limit or not settings.refines):
+        indicators = inputs.geometry.unit * indicators
+    return Solution(inputs, element, iterate, summary, indicators)
 
 
 def description(inputs: Inputs, settings: Settings, stage: Stage = LIMIT) -> Record:
