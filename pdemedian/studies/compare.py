@@ -41,6 +41,7 @@ def compare(
     *,
     tol: float = TOL,
     agreement: float = AGREEMENT,
+    degree: int = 1,
     log: Callable[[str], object] = lambda _: None,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> SavedResult:
@@ -52,6 +53,7 @@ def compare(
             and 12 and 24 in 3D.
         tol: the relative gap of each solve.
         agreement: the relative difference that is allowed at the finest resolution.
+        degree: of the solve that brackets the true dispersion, 1 or 2.
         log: takes a line of progress, on every rank.
         comm: the ranks that share the work on the mesh. Rank 0 solves on the grid.
 
@@ -78,7 +80,7 @@ def compare(
     inputs, levels = on_root(comm, problem.input_hashes), []
     with guarded(comm):
         for resolution in resolutions:
-            level, fields = _compared_at(resolution, problem, tol, comm, log)
+            level, fields = _compared_at(resolution, problem, tol, degree, comm, log)
             levels.append(level)
     for coarse, fine in pairwise(levels):  # by Richardson's rule, at first order
         change = abs(fine["grid_dispersion"] - coarse["grid_dispersion"]) / fine["scale"]
@@ -105,6 +107,7 @@ def _compared_at(
     resolution: int,
     problem: ProblemSpec,
     tol: float,
+    degree: int,
     comm: MPI.Intracomm,
     say: Callable[[str], object],
 ) -> tuple[Level, dict[str, Floats]]:
@@ -126,7 +129,9 @@ def _compared_at(
 
     def certified_on(factor: int) -> SavedResult | None:
         own, (own_cost, *given) = mesh_and_samples(comm, lambda: whole_mesh(factor), read)
-        return solve(own, given, weights, cost=own_cost, certify=True, tol=tol).gather()
+        return solve(
+            own, given, weights, cost=own_cost, certify=True, degree=degree, tol=tol
+        ).gather()
 
     # The grid comes first, since it may refuse the cost.
     say(f"resolution {resolution}: solving on the grid, and then on the mesh")

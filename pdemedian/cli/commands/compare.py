@@ -32,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--tol", type=float, default=TOL, help=f"the relative gap of each solve; default: {TOL:g}"
     )
     parser.add_argument(
+        "--degree", type=int, choices=(1, 2), default=1, help="of the solve that is certified"
+    )
+    parser.add_argument(
         "--agreement",
         type=float,
         default=AGREEMENT,
@@ -46,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     with guarded(comm):
         problem = on_root(comm, lambda: problem_from_arguments(arguments))
         on_root(comm, lambda: claim_output(arguments, problem, _TABLE))
-        options = {"tol": arguments.tol, "agreement": arguments.agreement}
+        options = {name: getattr(arguments, name) for name in ("tol", "agreement", "degree")}
         result = compare(problem, arguments.resolution, **options, log=progress.say)
         levels = result.summary["levels"]
         report = "\n".join([*map(_described, levels), verdict(result.summary)])

@@ -202,3 +202,13 @@ def test_a_study_fits_only_differences_that_exceed_their_bars(tmp_path):
     assert len(found.series[0]["orders"]["energy_error"]["local_orders"]) == 1
     assert "median_l1_error" not in found.series[0]["orders"]  # it is 1 at every p
     assert r"\pm" in (tmp_path / "study.tex").read_text()
+
+
+def test_the_grid_agrees_with_degree_2(tmp_path):
+    (tmp_path / "p.toml").write_text('case = "strips"\n')
+    found = pm.compare(
+        pm.read_problem(tmp_path / "p.toml"), [20], tol=1e-3, agreement=0.05, degree=2
+    )
+    (level,) = found.summary["levels"]
+    assert found.summary["agree"]
+    assert level["continuous_lower_bound"] <= 149 / 1440 <= level["continuous_upper_bound"] < 0.1045
