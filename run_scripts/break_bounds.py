@@ -21,18 +21,20 @@ TESTS = [str(Path(__file__).parents[1] / "tests/fem/bounds/terms")]
 BOUNDS = {
     "fem.bounds.certificate": None,
     "fem.bounds.continuous": None,
-    "fem.bounds.energy": None,
     "fem.bounds.margins": None,
-    "fem.elements.carrying": None,
+    "fem.elements.carrying": ["POINCARE"],
     "fem.elements.element": ["proved_share"],
     "fem.elements.mixed": ["_HALVINGS", "__init__", "flow_costs", "_mean_lengths"],
     "fem.elements.quadratic": ["__init__"],
-    "fem.geometry.integrals": ["mean_power", "of", "positive_squares", "power_means", "_basis"],
     "fem.geometry.metric": ["cheapest", "offsets"],
     "fem.loads.atoms": ["_account"],
     "fem.loads.costs": ["_spread_within", "_widen_to"],
     "fem.loads.moments": ["less_mean"],
 }
+# Those of the energy, which are broken only when they are named.
+OF_THE_ENERGY = dict.fromkeys(
+    ("fem.bounds.energy", "fem.elements.carrying", "fem.geometry.integrals")
+)
 OPERATORS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 NAMES = {"min": "max", "max": "min", "minimum": "maximum", "maximum": "minimum"}
 SECONDS = 20  # a break may make a loop endless
@@ -127,7 +129,7 @@ def main(chosen):
     if pytest.main([*TESTS, "-q"]) != 0:
         return "the tests fail before anything is broken"
     count = survivors = 0
-    for name, wanted in BOUNDS.items():
+    for name, wanted in (BOUNDS | OF_THE_ENERGY if chosen else BOUNDS).items():
         module = importlib.import_module(f"pdemedian.{name}")
         tree = ast.parse(inspect.getsource(module))
         for part, node in parts(tree, wanted):

@@ -166,7 +166,7 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path, method):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda data: data.replace(b'"format": 1', b'"format": 3'), "format 3 is newer"),
+        (lambda data: data.replace(b'"format": 1', b'"format": 4'), "format 4 is newer"),
         (lambda data: data[:-8], "wrong length"),
         (lambda data: data[:-3] + b"\x01\x02\x03", "has changed"),
         (lambda data: data[:100], "not JSON"),

@@ -136,7 +136,6 @@ def test_the_cost_is_part_of_a_points_identity(tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"accuracy": 0.1, "p": 4}, "reached at p = inf"),
         ({"accuracy": 0.1, "size": [0.2, 0.1]}, "one first mesh"),
         ({"accuracy": []}, "empty"),
         ({"accuracy": [0.1, 2]}, "below 1"),

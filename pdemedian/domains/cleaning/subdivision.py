@@ -84,7 +84,7 @@ def simplices_of(raw: RawMesh, dimension: int, name: str) -> Simplices:
                 check_limit(sum(map(len, simplices)) + most * len(nodes))
             parts = "triangles" if kind == "quad" else "tetrahedra"
             notes.append(f"{len(nodes):,} {noun} were split into {parts}")
-            notes += [WARPED] * (WARPED not in notes and is_warped(kind, raw.points[nodes]))
+            notes += [WARPED] * (WARPED not in notes and is_warped(kind, raw.points[nodes], nodes))
             if kind == "quad" and has_quadrilateral_faces:
                 pieces, parents = split_faces(nodes)
             else:
@@ -100,10 +100,16 @@ def simplices_of(raw: RawMesh, dimension: int, name: str) -> Simplices:
     return Simplices(nodes[order], origin[order], first_listing, int(inner.sum()), notes)
 
 
-def is_warped(kind: str, corners: Floats) -> bool:
-    """Whether splitting cells with these `corners` (k, c, d) changes the shape of any."""
+def is_warped(kind: str, corners: Floats, nodes: Ints | None = None) -> bool:
+    """Whether splitting cells with these `corners` (k, c, d) may change the shape of their union.
+
+    Given their `nodes` (k, c), faces between two of them do not count.
+    """
     faces = [face for face in _FACES.get(kind, [[0, 1, 2, 3]]) if len(face) == 4]
     quads = in_space(corners)[:, faces].reshape(-1, 4, 3)
+    if nodes is not None:
+        place = distinct_rows(np.sort(nodes[:, faces].reshape(-1, 4)))[1]
+        quads = quads[np.bincount(place)[place] == 1]
     sizes, volumes = longest_edges(quads), np.abs(np.linalg.det(quads[:, 1:] - quads[:, :1]))
     rounding = 8 * np.spacing(np.abs(corners).max(initial=0.0))
     return bool(np.any(volumes > (_FLAT * sizes + rounding) * sizes**2))
