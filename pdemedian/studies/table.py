@@ -90,7 +90,7 @@ def make_row(
 def error_bars(summary: Mapping[str, Any]) -> dict[str, float]:
     """How far a run's figures may be from those of the continuous problem at its p and ε."""
     ends = [float(summary[f"continuous_energy_{end}_bound"]) for end in ("lower", "upper")]
-    p, eps, measure = float(summary["p"]), summary["eps"], summary["scaled_measure"]
+    p, eps, measure = float(summary["p"]), summary["eps"], summary.get("scaled_measure", 1.0)
     q, unit = 1 / (1 - 1 / p), summary["length_scale"]
     # Hölder's inequality takes the bounds in L² and in L^q to L¹.
     flows = float(summary["flow_error_bound"]) * (q * ends[1]) ** (1 / q)

@@ -120,7 +120,8 @@ class Checkpoints:
             rows_of = _FORMAT_1_ROWS if is_first_format else {k: f"{name} {k}" for k in _ITERATE}
             named, saved = {k: arrays[rows] for k, rows in rows_of.items()}, header["states"][name]
             iterate = Iterate(*(named[kind][field_name] for kind, field_name in _ITERATE.items()))
-            state = State(iterate, saved["method"], named, saved["numbers"])
+            is_carried = bool(marks) and not saved["work"]["seconds"]
+            state = State(iterate, saved["method"], named, saved["numbers"], is_rough=is_carried)
             place.states[name] = state, Work(**saved["work"])
             if is_first_format and self._identity["energy"]:  # it knew the energy by name alone
                 place.stages, place.states[name] = [], (State(iterate), Work())

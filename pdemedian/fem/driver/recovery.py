@@ -119,7 +119,11 @@ def solution_of(level: Level, settings: Settings, figures: Record) -> Solution:
     """With the samples of zero weight, and with `figures` over the summary. Collective."""
     (element, best), inputs = level.above, level.inputs
     certificates = [side[1] for side in (level.above, level.below, level.energy_below) if side]
-    status = claims.verdict(settings, level.energy, certificates, level.hindrance)
+    # An earlier stage's bracket is that of another problem.
+    is_last = level.stage == settings.schedule[-1]
+    status = claims.verdict(
+        settings, level.energy if is_last else None, certificates, level.hindrance
+    )
     loads, weights, found = element.loads(inputs.loads), inputs.weights, best.iterate
     median = np.pad(element.masses * found.density, (0, len(loads) - element.sites.size))
     potentials = np.zeros_like(loads)

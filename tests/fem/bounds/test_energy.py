@@ -212,3 +212,13 @@ def test_the_grid_agrees_with_degree_2(tmp_path):
     (level,) = found.summary["levels"]
     assert found.summary["agree"]
     assert level["continuous_lower_bound"] <= 149 / 1440 <= level["continuous_upper_bound"] < 0.1045
+
+
+def test_a_run_that_stops_at_an_earlier_stage_has_not_converged():
+    def stop(step):
+        return step.gap < 1e-2
+
+    samples = [pm.Formula("1 + x"), pm.Formula("2 - x")]
+    result = pm.solve(mesh_of("interval", 0.1), samples, p=[2, 8], accuracy=0.5, callback=stop)
+    assert (result.summary["p"], result.continuous_energy_gap < 0.5) == (2, True)
+    assert (result.converged, result.summary["status"]) == (False, "interrupted")
