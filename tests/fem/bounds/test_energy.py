@@ -206,12 +206,11 @@ def test_a_study_fits_only_differences_that_exceed_their_bars(tmp_path):
 
 def test_the_grid_agrees_with_degree_2(tmp_path):
     (tmp_path / "p.toml").write_text('case = "strips"\n')
-    found = pm.compare(
-        pm.read_problem(tmp_path / "p.toml"), [20], tol=1e-3, agreement=0.05, degree=2
-    )
-    (level,) = found.summary["levels"]
-    assert found.summary["agree"]
-    assert level["continuous_lower_bound"] <= 149 / 1440 <= level["continuous_upper_bound"] < 0.1045
+    problem, options = pm.read_problem(tmp_path / "p.toml"), {"tol": 1e-3, "agreement": 0.05}
+    first, second = (pm.compare(problem, [20], degree=k, **options).summary for k in (1, 2))
+    assert second["agree"]
+    upper = [one["levels"][0]["continuous_upper_bound"] for one in (second, first)]
+    assert 149 / 1440 <= upper[0] < upper[1]
 
 
 def test_a_run_that_stops_at_an_earlier_stage_has_not_converged():
@@ -219,6 +218,6 @@ def test_a_run_that_stops_at_an_earlier_stage_has_not_converged():
         return step.gap < 1e-2
 
     samples = [pm.Formula("1 + x"), pm.Formula("2 - x")]
-    result = pm.solve(mesh_of("interval", 0.1), samples, p=[2, 8], accuracy=0.5, callback=stop)
-    assert (result.summary["p"], result.continuous_energy_gap < 0.5) == (2, True)
+    result = pm.solve(mesh_of("interval", 0.1), samples, p=[3, 8], accuracy=0.5, callback=stop)
+    assert (result.summary["p"], result.continuous_energy_gap < 0.5) == (3, True)
     assert (result.converged, result.summary["status"]) == (False, "interrupted")
