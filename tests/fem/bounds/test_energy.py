@@ -217,7 +217,7 @@ def test_a_run_that_stops_at_an_earlier_stage_has_not_converged():
     def stop(step):
         return step.gap < 1e-2
 
-    samples = [pm.Formula("1 + x"), pm.Formula("2 - x")]
-    result = pm.solve(mesh_of("interval", 0.1), samples, p=[3, 8], accuracy=0.5, callback=stop)
+    samples = [pm.Formula("1 + x * y"), pm.Formula("2 - x")]
+    result = pm.solve(mesh_of("square", 0.2), samples, p=[3, 8], accuracy=0.5, callback=stop)
     assert (result.summary["p"], result.continuous_energy_gap < 0.5) == (3, True)
     assert (result.converged, result.summary["status"]) == (False, "interrupted")
