@@ -19,7 +19,7 @@ class Watch:
         """Whether to stop."""
         settings, element, stop = self._settings, method.problem.element, self.interrupted
         if settings.callback is not None:
-            stage, progress = attempt.stage, (count, attempt.best.error, attempt.tol)
+            stage, progress = attempt.stage, (count, float(attempt.best.error), float(attempt.tol))
             where = element.name, element.geometry.nodes.total
             with together(element.ranks.comm):
                 step = Step(stage.p, stage.eps, method.name, *progress, *where)
