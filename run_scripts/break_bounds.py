@@ -2,14 +2,13 @@
 
     python run_scripts/break_bounds.py [PART OF A NAME ...]
 
-Nothing on disk is changed: each broken function replaces the sound one in this process.
+Nothing on disk is changed: each broken function replaces the sound one in a child process.
 """
 
 import ast
-import contextlib
 import importlib
 import inspect
-import io
+import os
 import signal
 import sys
 from pathlib import Path
@@ -37,7 +36,7 @@ OF_THE_ENERGY = dict.fromkeys(
 )
 OPERATORS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 NAMES = {"min": "max", "max": "min", "minimum": "maximum", "maximum": "minimum"}
-SECONDS = 20  # a break may make a loop endless
+SECONDS = 60
 
 
 def breaks(node):
@@ -113,16 +112,19 @@ def swap_code(old, new):
         old.__code__, old.__defaults__ = new.__code__, new.__defaults__
 
 
-def tests_pass():
-    def give_up(*_):
-        raise TimeoutError
-
-    signal.signal(signal.SIGALRM, give_up)
-    signal.alarm(SECONDS)
-    with contextlib.redirect_stdout(io.StringIO()):
-        status = pytest.main([*TESTS, "-x", "--tb=no", "-p", "no:cacheprovider", "--assert=plain"])
-    signal.alarm(0)
-    return status == 0
+def tests_pass(module, tree):
+    """In a copy of this process, since a break may crash it or never end."""
+    if (child := os.fork()) == 0:
+        status = 1
+        try:
+            signal.alarm(SECONDS)
+            for stream in (1, 2):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+            install(module, tree)
+            status = pytest.main([*TESTS, "-x", "--tb=no", "-p", "no:cacheprovider"])
+        finally:
+            os._exit(status)
+    return os.waitpid(child, 0)[1] == 0
 
 
 def main(chosen):
@@ -132,16 +134,16 @@ def main(chosen):
     for name, wanted in (BOUNDS | OF_THE_ENERGY if chosen else BOUNDS).items():
         module = importlib.import_module(f"pdemedian.{name}")
         tree = ast.parse(inspect.getsource(module))
+        if not tests_pass(module, tree):
+            return f"the tests fail on {name} as it stands"
         for part, node in parts(tree, wanted):
             if chosen and not any(word in f"{name}.{part}" for word in chosen):
                 continue
             for line, change in breaks(node):
-                install(module, tree)
                 count += 1
-                if tests_pass():
+                if tests_pass(module, tree):
                     survivors += 1
                     print(f"{name}:{line}: {change}", flush=True)
-        install(module, tree)
     print(f"{count - survivors} of {count} breaks were caught")
     return int(survivors > 0)
 
