@@ -9,10 +9,12 @@ import itertools
 import json
 import math
 import os
+import resource
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,29 @@ _IMAGES = ("blobs", "shapes")
 _INPUTS = (*_IMAGES, "case disks")
 _DISKS = 1 / 15
 _ROUNDS = 3  # the fewest whose median ignores a disturbed run
+_PICTURES = sorted(map(str, (Path(__file__).resolve().parents[1] / "demos/pictures").glob("*.png")))
+_COMMAND = ["solve", *_PICTURES, "-qo", "out", "--accuracy", "3e-2"]
+_FIRST_RUNS = {
+    "pm.median": f"import pdemedian as pm; pm.median({_PICTURES}, accuracy=3e-2)",
+    "pdemedian solve": f"from pdemedian.cli.main import main; exit(main({_COMMAND}))",
+}
+
+
+def _first_less_second(python: str, code: str) -> float:
+    """In processor seconds of the whole process and its children, such as a C compiler."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as caches:
+        empty = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "MPLCONFIGDIR"), caches)
+        for _ in range(2):
+            before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+            with tempfile.TemporaryDirectory() as folder:
+                env = os.environ | _ONE_THREAD | empty
+                # Under conda, release 2428898 crashes unless NumPy comes first.
+                subprocess.check_output(
+                    [python, "-c", f"import numpy; {code}"], cwd=folder, env=env
+                )
+            seconds.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
+    return seconds[0] - seconds[1]
 
 
 @cache
@@ -55,6 +80,25 @@ class Benchmark:
         for samples in self._inputs:
             one, two = (self._adaptive(samples, 1e-3, ranks) for ranks in (1, 2))
             _compare(f"{samples}: to an accuracy, one rank against two", one, two)
+
+    def solid(self) -> None:
+        """Two ranks against one on about 20,000 nodes in 3D, in turns."""
+        for across, job in (
+            (30, {"options": {"tol": 1e-2}}),
+            (6, {"options": {"accuracy": 1e-2, "max_nodes": self._scaled(27) ** 3}}),
+        ):
+            one, two = (self._measure("pdemedian", "balls", across, k, **job) for k in (1, 2))
+            _compare(f"{two['nodes']:,} nodes in 3D: one rank against two", one, two)
+
+    def first(self) -> None:
+        """The first solve with empty caches, less the second."""
+        for name, code in _FIRST_RUNS.items():
+            now = _first_less_second(sys.executable, code)
+            line = f"=> {name}: {now:.1f} s"
+            if self._earlier:
+                before = _first_less_second(self._earlier, code)
+                line += f", against {before:.1f} s in the earlier release: {now / before:.2f}×"
+            print(line, flush=True)
 
     def uniform(self) -> None:
         for samples, accuracy in (*((name, 2e-3) for name in self._inputs), ("case diracs", 1e-2)):

@@ -6,6 +6,8 @@ import time
 
 from tqdm import tqdm
 
+from pdemedian.support import compiling
+
 _SECONDS_BETWEEN_LINES = 2.0
 
 
@@ -17,6 +19,14 @@ class Progress:
         self._bar: tqdm | None = None
         self._label: str | None = None
         self._last_line, self._last_gap = -math.inf, math.inf
+        self._kernels, self._last_kernel_line = 0, -math.inf
+        compiling.listeners.add(self)
+
+    def compiling(self, name: str) -> None:
+        self._kernels += 1
+        if self._enabled and time.monotonic() - self._last_kernel_line >= _SECONDS_BETWEEN_LINES:
+            self._last_kernel_line = time.monotonic()
+            tqdm.write(f"{compiling.FIRST_RUN}: kernel {self._kernels}, {name}", file=sys.stderr)
 
     def update(self, label: str, iteration: int, gap: float, tol: float) -> None:
         if not self._enabled:

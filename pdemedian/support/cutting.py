@@ -6,25 +6,22 @@ they are. A corner is its position in pixels, then k values that are linear on t
 
 import math
 
-import numba
-
 from pdemedian.support.arrays import Floats
+from pdemedian.support.compiling import inline
 
 TOUCHING = 1e-9  # of a pixel: a thinner sliver is not cut off
 MOST_PIECES_WAITING = 1024  # each halving of a piece's box leaves at most four behind
 
 Box = tuple[tuple[int, int], tuple[int, int], tuple[int, int]]
 
-_inline = numba.njit(error_model="numpy", forceinline=True)
 
-
-@_inline
+@inline
 def box_of(pieces: Floats, piece: int) -> Box:
     """Along each axis, the first pixel that a piece overlaps, and the one past the last."""
     return _span(pieces, piece, 0), _span(pieces, piece, 1), _span(pieces, piece, 2)
 
 
-@_inline
+@inline
 def misses(voxels: Floats, box: Box) -> bool:
     outside = False
     for axis in range(3):
@@ -32,14 +29,14 @@ def misses(voxels: Floats, box: Box) -> bool:
     return outside
 
 
-@_inline
+@inline
 def split(pieces: Floats, fractions: Floats, top: int, voxels: Floats, box: Box) -> None:
     """Replace the top piece, which overlaps several pixels, by two."""
     axis, plane = _cutting_plane(voxels, box)
     _cut(pieces, fractions, top, axis, plane)
 
 
-@_inline
+@inline
 def _span(pieces: Floats, piece: int, axis: int) -> tuple[int, int]:
     low, high = math.inf, -math.inf
     for corner in range(pieces.shape[1]):
@@ -48,7 +45,7 @@ def _span(pieces: Floats, piece: int, axis: int) -> tuple[int, int]:
     return first, max(first + 1, math.ceil(high - TOUCHING))
 
 
-@_inline
+@inline
 def _cutting_plane(voxels: Floats, box: Box) -> tuple[int, int]:
     widest = 0
     for axis in range(3):
@@ -61,7 +58,7 @@ def _cutting_plane(voxels: Floats, box: Box) -> tuple[int, int]:
     return widest, (box[widest][0] + box[widest][1]) // 2
 
 
-@_inline
+@inline
 def _cut(pieces: Floats, fractions: Floats, top: int, axis: int, plane: int) -> None:
     """Replace the top piece by two, split where the plane crosses its edge longest along `axis`."""
     low = high = 0

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pdemedian.fem.linalg.jit import inline, kernel
+from pdemedian.fem.linalg.jit import kernel
 from pdemedian.fem.linalg.layout import Layout
-from pdemedian.fem.linalg.vectors import Index, Vector, combined, dot, read, write
+from pdemedian.fem.linalg.vectors import Vector, dot, read, write
+from pdemedian.fem.linalg.vectors import add_outflow as add_outflow
+from pdemedian.fem.linalg.vectors import gradient_at as gradient_at
+from pdemedian.fem.linalg.vectors import slope as slope
 from pdemedian.support.arrays import Floats, Ints
 
 # For kernels: the stencil, the slopes by rows, the weights, and one cone's slopes as zeros.
@@ -83,30 +86,6 @@ def rows(field: Floats) -> Floats:
 
 def lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("...j,...j->...", vectors, vectors))
-
-
-@inline
-def slope(cones: Cones, c: Index, j: int) -> Vector:
-    return read(cones[1], np.int64(c) * len(cones[3]) + j, 0, cones[3][0])
-
-
-@inline
-def gradient_at(cones: Cones, c: Index, u: Floats, sample: int) -> Vector:
-    stencil, total = cones[0], cones[3][0]
-    origin = u[stencil[c, 0], sample]  # differences keep a large constant out of the rounding
-    for j in range(len(cones[3])):
-        total = combined(1.0, total, u[stencil[c, j + 1], sample] - origin, slope(cones, c, j))
-    return total
-
-
-@inline
-def add_outflow(cones: Cones, c: Index, factor: float, z: Vector, sample: int, out: Floats) -> None:
-    stencil, total = cones[0], 0.0
-    for j in range(len(cones[3])):
-        share = factor * dot(z, slope(cones, c, j))
-        out[stencil[c, j + 1], sample] += share
-        total += share
-    out[stencil[c, 0], sample] -= total
 
 
 @kernel

@@ -97,7 +97,7 @@ class System:
 
     def solve(self, right_side: Floats, rtol: float, *, from_last: bool = False) -> Floats:
         """For a right side of shape (unknowns, N); with one weight, for any number of columns."""
-        solver, values = self.solver, right_side.copy()
+        solver, values = self.solver, right_side.copy("C" if len(self._weights) > 1 else "F")
         if len(self._weights) > 1 or right_side.shape[1] == 1:
             return self._through(lambda x: solver.solve(x, rtol, from_last=from_last), values)
         if solver.is_direct:

@@ -43,7 +43,10 @@ class Pixels:
         voxels = np.ascontiguousarray(np.atleast_3d(self.held.window(first, last) / peak))
         count, corners = geometry.corners.shape
         means, squares = np.zeros((count, corners, corners if degree == 2 else 1)), np.zeros(count)
-        _integrate(geometry.corners, positions, voxels, means, squares)
+        # A piece's corner is its position in pixels, then its barycentric coordinates in the cell.
+        pieces = np.zeros((MOST_PIECES_WAITING, corners, 3 + corners))
+        scratch = pieces, np.zeros(len(pieces)), np.zeros(corners)
+        _integrate(geometry.corners, positions, voxels, scratch, means, squares)
         shares = means * geometry.volumes[:, None, None]
         whole = self.held.facts["sum"] / peak * np.prod(pixel / geometry.length_scale)
         outside = (
@@ -56,13 +59,15 @@ class Pixels:
 
 @kernel
 def _integrate(
-    cells: Ints, positions: Floats, voxels: Floats, means: Floats, squares: Floats
+    cells: Ints,
+    positions: Floats,
+    voxels: Floats,
+    scratch: tuple[Floats, ...],
+    means: Floats,
+    squares: Floats,
 ) -> None:
     """Set the means over each cell of the image times λ_a or λ_a λ_b, and of its square."""
-    corners = cells.shape[1]
-    # A corner of a piece is its position in pixels, then its barycentric coordinates in the cell.
-    pieces = np.zeros((MOST_PIECES_WAITING, corners, 3 + corners))
-    fractions, sums = np.zeros(MOST_PIECES_WAITING), np.zeros(corners)
+    corners, (pieces, fractions, sums) = cells.shape[1], scratch
     for cell in range(cells.shape[0]):
         for corner in range(corners):
             for column in range(3):
