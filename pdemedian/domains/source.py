@@ -1,7 +1,7 @@
 """Where a mesh comes from, so that it can be built later, and again at another size."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdemedian.domains.files import check_settings, read_mesh
 from pdemedian.domains.location import inside_mesh
 from pdemedian.domains.mesh_data import MeshData, Outline
 from pdemedian.domains.meshing.geo import CELLS_PER_CUBE
 from pdemedian.domains.meshing.globe import Patch
+from pdemedian.domains.meshing.lattice import along_pixels
 from pdemedian.domains.meshing.regions import Box, Region, Round
 from pdemedian.domains.meshing.shapes import checked_size, default_size, make_mesh, shape_region
 from pdemedian.domains.simplices import longest_edges, measures
@@ -97,6 +99,19 @@ class MeshSource:
                 best = coarse if off < accuracy / 4 and len(coarse.cells) < len(own.cells) else own
             size /= 2
         return best
+
+    def first_along(self, box: ArrayLike | None, shape: Sequence[int]) -> MeshData | None:
+        """A coarse mesh that refinement lays along an image's pixels, if this is a box of no size.
+
+        The image has the `shape` along x, y and z, and fills its `box` or else the domain.
+        """
+        is_box = self.file is None and self.patch is None and type(self._region) is Box
+        if not is_box or self.size != self.usual_size or len(shape) != self.dimension:
+            return None
+        domain = np.array(self.bounding_box())
+        lower, upper = domain if box is None else np.reshape(box, (2, -1))
+        size = self._region.scale / _COARSE[len(shape)]
+        return along_pixels(domain, lower, (upper - lower) / shape, size)
 
     def first_in_format_2(self, size: float | None, accuracy: float | None) -> MeshData:
         """As `first` was for the runs that left checkpoints of formats 1 and 2."""

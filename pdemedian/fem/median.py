@@ -14,7 +14,7 @@ from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.meshing.lattice import lattice_mesh
 from pdemedian.fem.driver.run import Run
 from pdemedian.fem.driver.settings import Settings, Step, Values
-from pdemedian.fem.preparation import mesh_and_samples, opened_cost, prepare_inputs
+from pdemedian.fem.preparation import along_cost, mesh_and_samples, opened_cost, prepare_inputs
 from pdemedian.fem.result import Result
 from pdemedian.problems.spanning import problem_from_samples
 from pdemedian.problems.spec import ProblemSpec
@@ -32,6 +32,7 @@ DEFAULT_MAX_NODES = {1: 100_000, 2: 100_000, 3: 20_000}
 
 _MOST_BRICKS = {2: 64**2, 3: 12**3}
 _MOST_STRETCH = 8.0  # of a pixel; thinner cells make the linear systems hard
+_FINEST, _ROUNDING = 64, 1e-6  # parts of a brick that refinement may reach, and a share of one
 
 
 def median(
@@ -106,7 +107,8 @@ def median(
     mesh, measures = mesh_and_samples(
         comm,
         lambda: (
-            (size is None and _on_pixels(problem, most)) or problem.mesh.first(None, accuracy, most)
+            (size is None and (_on_pixels(problem, most, cost) or along_cost(problem.mesh, cost)))
+            or problem.mesh.first(None, accuracy, most)
         ),
         problem.samples,
     )
@@ -131,7 +133,7 @@ def most_nodes(problem: ProblemSpec) -> int:
     return DEFAULT_MAX_NODES[problem.mesh.dimension]
 
 
-def _on_pixels(problem: ProblemSpec, max_nodes: int) -> MeshData | None:
+def _on_pixels(problem: ProblemSpec, max_nodes: int, cost: Any) -> MeshData | None:
     """A small mesh that follows the pixels, or will once it is refined, if the samples have one."""
     images: list[Any] = problem.sources
     if not on_one_grid(images):
@@ -143,4 +145,9 @@ def _on_pixels(problem: ProblemSpec, max_nodes: int) -> MeshData | None:
     sides = np.ptp(np.reshape(np.array(box), (2, -1)), axis=0) / counts
     if math.prod(counts) > most or sides.max() > _MOST_STRETCH * sides.min():
         return None
-    return lattice_mesh(np.array(box), counts.tolist())
+    mesh = lattice_mesh(np.array(box), counts.tolist())
+    if other := along_cost(problem.mesh, cost):  # its pixels matter more
+        places = (other.points - mesh.points[0]) / sides * _FINEST
+        if np.abs(places - places.round()).max() > _ROUNDING:
+            return None
+    return mesh

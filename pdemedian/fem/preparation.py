@@ -26,6 +26,7 @@ from pdemedian.fem.loads.held import Held, hold
 from pdemedian.fem.loads.kinds import Given
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.formats.checkpoint import read_header
+from pdemedian.samples.costs import checked_cost
 from pdemedian.samples.files import array_samples, read_sample
 from pdemedian.samples.images.files import read_cost_image
 from pdemedian.samples.kinds import Image
@@ -69,21 +70,34 @@ def from_source(
     read_samples: Callable[[MeshData, int], list[Any]],
     settings: Settings,
     size: float | None = None,
+    read_cost: Callable[[MeshData, int], Any] = lambda *_: None,
 ) -> tuple[dolfinx.mesh.Mesh, list[Any]]:
     """As `mesh_and_samples`. With an accuracy and no size, the mesh starts coarse."""
 
+    def fits_checkpoint(mesh: MeshData) -> bool:
+        """Earlier releases chose other first meshes."""
+        path, children = settings.checkpoint, 2 ** ((mesh.cells.shape[1] - 1) * source.refine)
+        if not (settings.resume and path is not None and Path(path).exists()):
+            return True
+        return read_header(Path(path))["problem"]["mesh"][1] == children * len(mesh.cells)
+
     def build() -> MeshData:
-        mesh, path = (
-            source.first(size, settings.first_accuracy, settings.max_nodes),
-            settings.checkpoint,
-        )
-        if mesh.outline and settings.resume and path is not None and Path(path).exists():
-            children = 2 ** ((mesh.cells.shape[1] - 1) * source.refine)
-            if read_header(Path(path))["problem"]["mesh"][1] != children * len(mesh.cells):
-                return source.first_in_format_2(size, settings.first_accuracy)
+        mesh = source.first(size, settings.first_accuracy, settings.max_nodes)
+        if mesh.outline and not fits_checkpoint(mesh):
+            return source.first_in_format_2(size, settings.first_accuracy)
+        if settings.refines and source.file is None and size in (None, source.usual_size):
+            lattice = along_cost(source, read_cost(mesh, mesh.points.shape[1]))
+            return lattice if lattice and fits_checkpoint(lattice) else mesh
         return mesh
 
     return mesh_and_samples(comm, build, read_samples, source.refine, hold)
+
+
+def along_cost(source: MeshSource, cost: Any) -> MeshData | None:
+    """A first mesh for a cost image. Cells that lie across its pixels close the bracket slowly."""
+    if isinstance(cost, np.ndarray):
+        cost = checked_cost(cost, axes := len(source.bounding_box()[0]), axes)
+    return source.first_along(cost.box, cost.by_axis().shape) if isinstance(cost, Image) else None
 
 
 def problem_inputs(
@@ -94,12 +108,14 @@ def problem_inputs(
     cost: Any = None,
 ) -> Inputs:
     """A `cost` replaces the problem's own. Collective."""
-    mesh, (own, *samples) = from_source(
-        comm, problem.mesh, problem.cost_and_samples, settings, size
-    )
     if cost is not None:
-        own = charted_cost(opened_cost(comm, cost), problem.frame, problem.metric)
-    return prepare_inputs(mesh, samples, problem.weights, settings, own, problem.notes)
+        cost = charted_cost(opened_cost(comm, cost), problem.frame, problem.metric)
+    read_cost = problem.read_cost if cost is None else lambda *_: cost
+    mesh, (own, *samples) = from_source(
+        comm, problem.mesh, problem.cost_and_samples, settings, size, read_cost
+    )
+    cost = own if cost is None else cost
+    return prepare_inputs(mesh, samples, problem.weights, settings, cost, problem.notes)
 
 
 def prepare_inputs(
@@ -132,9 +148,10 @@ def prepare_inputs(
         around = np.array([geometry.lower, geometry.upper])
         notes = [*notes, *on_root(mesh.comm, lambda: notes_on_a_mesh(given, around))]
         if cost is not None:  # with the user's own unit of length, the cost too is taken as it is
-            cost = apply_cost(geometry, cost, None if settings.length_scale is None else 1.0)
+            scale = None if settings.length_scale is None else 1.0
+            cost = apply_cost(geometry, cost, scale, at_dearest=settings.certify)
         loads = assemble_loads(geometry, samples, settings.element_type.needs_moments)
-        return Inputs(geometry, loads, shares, cost, tuple(notes))
+        return Inputs(geometry, loads, shares, cost, tuple(notes), settings.certify)
 
 
 def opened_cost(comm: MPI.Intracomm, cost: Any) -> Any:

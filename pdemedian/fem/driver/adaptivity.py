@@ -6,6 +6,8 @@ import time
 import warnings
 from dataclasses import replace
 
+import numpy as np
+
 from pdemedian.fem.bounds.continuous import Bracket
 from pdemedian.fem.driver import tuning
 from pdemedian.fem.driver.checkpoints import Place
@@ -24,6 +26,10 @@ _MOST_LEVELS = 40  # cells that are halved more often than this are lost in roun
 _HOPELESS = 3.0  # times the nodes that fit
 _NODES_TO_TELL_APART = 20_000
 _MOST_LASTING = 0.8  # of the accuracy, beyond which the rest is not worth refining for
+# A bracket that keeps this share of its width has stalled, after so many levels or such a growth
+# of the nodes. If the cost varies inside cells, a thin wall may yet come into view.
+_LEAST_CLOSING, _PATIENCE = 0.85, {False: (10, 8), True: (20, 128)}
+_STEEP_CONTRAST = 1e6
 
 
 class Adaptivity:
@@ -102,7 +108,7 @@ class Adaptivity:
             if geometry.outline is not None and geometry.outline.is_posed:
                 cause = f"a smaller size is needed: this mesh of the {geometry.outline.name} leaves"
             return f"{cause} a gap of {self._lasting:.1e}"
-        return ""
+        return _stall(level, levels)
 
     def next_place(self, level: Level, place: Place) -> Place | None:
         """On the refined mesh, with no states yet. None if this level is the last."""
@@ -146,6 +152,32 @@ class Adaptivity:
         if last["nodes"] > first["nodes"] and math.isfinite(gaps[0]):
             rate = max(rate, math.log(gaps[0] / gaps[1]) / math.log(last["nodes"] / first["nodes"]))
         return last["nodes"] * (gaps[1] / self.accuracy) ** (1 / rate)
+
+
+def _stall(level: Level, levels: list[Record]) -> str:
+    """Why the bracket has stopped closing, if it has."""
+    geometry = level.inputs.geometry
+    kind = "continuous" if level.stage.is_limit else "continuous_energy"
+    # Not the gap, which stays near 1 for as long as the mesh is too coarse to part the samples.
+    ends = np.array(
+        [[x[f"{kind}_{end}_bound"] for end in ("lower", "upper")] for x in levels], float
+    )
+    widths = np.minimum.accumulate(ends[:, 1] - ends[:, 0])
+    since = int(np.argmax(widths * _LEAST_CLOSING <= widths[-1]))
+    count, growth = len(levels) - 1 - since, levels[-1]["nodes"] / levels[since]["nodes"]
+    has_spread = geometry.metric.spread is not None
+    most_levels, most_growth = _PATIENCE[has_spread]
+    if count < most_levels and (count < _LEVELS_BEFORE_FORECAST or growth < most_growth):
+        return ""
+    causes = [note for note in geometry.notes if "the bracket cannot close" in note]
+    causes += [level.hindrance] * bool(level.hindrance)
+    if (contrast := geometry.dearest / geometry.cheapest) > _STEEP_CONTRAST:
+        causes.append(f"the cost's contrast of {contrast:.0e} magnifies rounding")
+    causes += ["the cost varies inside cells: mesh its interfaces"] * has_spread
+    return (
+        f"the bracket stopped closing: {count} levels and {growth:.2g} times the nodes "
+        f"narrowed it by {1 - widths[-1] / widths[since]:.0%}" + "".join(f"; {x}" for x in causes)
+    )
 
 
 def enough_below(bracket: Bracket, lower_bound: float, accuracy: float) -> float:

@@ -1,6 +1,6 @@
 """A mesh, samples and weights as the driver takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -27,6 +27,7 @@ class Inputs:
     weights: Floats
     cost: Any = None  # as `apply_cost` takes it on a finer mesh
     notes: tuple[str, ...] = ()
+    at_dearest: bool = False  # as `apply_cost` takes it
 
     def problem(self, element: Element) -> Problem:
         """Without the samples of zero weight, which do not move the median. Collective."""
@@ -50,10 +51,9 @@ class Inputs:
     def on(self, mesh: dolfinx.mesh.Mesh) -> "Inputs":
         """On a mesh that `refine` made from this one. Collective."""
         geometry = finer(self.geometry, mesh)
-        cost = (
-            None if self.cost is None else apply_cost(geometry, self.cost, self.geometry.cost_scale)
-        )
-        return Inputs(geometry, self.loads.on_finer(geometry), self.weights, cost, self.notes)
+        if (cost := self.cost) is not None:
+            cost = apply_cost(geometry, cost, self.geometry.cost_scale, at_dearest=self.at_dearest)
+        return replace(self, geometry=geometry, loads=self.loads.on_finer(geometry), cost=cost)
 
     def coarser(self) -> "Inputs":
         """On the mesh that this one was refined from. Collective."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdemedian.fem.bounds.certificate import Certificate, certify_below
 from pdemedian.fem.bounds.continuous import Bracket, Side
+from pdemedian.fem.driver import tuning
 from pdemedian.fem.driver.adaptivity import enough_below
 from pdemedian.fem.driver.checkpoints import Place
 from pdemedian.fem.driver.choice import chosen_method
@@ -39,15 +40,13 @@ class LevelSolver:
     ) -> Level:
         """`goes_on` gets each stage that ends, with its index, before the stage's checkpoint."""
         place, schedule, element = self._place, self._settings.schedule, self._place.elements[0]
-        aim = None
-        is_last = len(place.stages) + 1 == len(schedule) and schedule[-1].is_limit
-        if place.is_warm and is_last and self._settings.degree == 1:
-            aim = Aim("upper" if self._settings.accuracy else "both")
-        with chosen_method(place.inputs.problem(element), self._settings, aim) as method:
+        aims = [self._aim(stage) for stage in schedule]
+        problem = place.inputs.problem(element)
+        with chosen_method(problem, self._settings, aims[len(place.stages)]) as method:
             choice = method.choice
             say(f"method {choice.method} with {choice.linear_solver}: {choice.reason}")
             for index in range(len(place.stages), len(schedule)):
-                level, solved = self._stage(method, index, aim)
+                level, solved = self._stage(method, index, aims[index])
                 if level.hindrance == INTERRUPTED or not goes_on(index, level):
                     break
                 if index + 1 < len(schedule):
@@ -60,6 +59,14 @@ class LevelSolver:
         level = self.bracketed(level)
         place.levels = [*place.levels, self.record(level)]
         return level
+
+    def _aim(self, stage: Stage) -> Aim | None:
+        place, settings = self._place, self._settings
+        if not stage.is_limit or settings.degree != 1:
+            return None
+        if place.is_warm and len(place.stages) + 1 == len(settings.schedule):
+            return Aim("upper" if settings.accuracy else "both")
+        return Aim("both", is_cold=True) if settings.accuracy else None
 
     def _stage(self, method: Method, index: int, aim: Aim | None) -> tuple[Level, State]:
         place, settings, element = self._place, self._settings, method.problem.element
@@ -116,11 +123,15 @@ class LevelSolver:
         first, aim = certify_below(problem, stage, state.iterate), None
         if self._watch.interrupted:
             return first, INTERRUPTED
-        if stage.is_limit and place.is_warm and settings.accuracy:
+        if stage.is_limit and settings.accuracy and (place.is_warm or self._aim(level.stage)):
             found = level.inputs.bracket(level.above, (element, first))
             if found.gap <= settings.accuracy:
                 return first, ""
-            aim = Aim("lower", enough_below(found, first.lower_bound, settings.accuracy))
+            enough = enough_below(found, first.lower_bound, settings.accuracy)
+            aim = Aim("lower", enough, is_cold=not place.is_warm)
+            if not place.is_warm:  # this level may be the last, and polishing is cheap
+                gap = max(settings.accuracy, min(found.gap, 1.0) / tuning.FORESIGHT**2)
+                settings = replace(settings, tol=tuning.SOLVER_SHARE * gap)
         elif stage.is_limit and place.is_warm:
             aim = Aim("both")
         with chosen_method(problem, settings, aim) as method:

@@ -186,7 +186,8 @@ def description(inputs: Inputs, settings: Settings, stage: Stage = LIMIT) -> Rec
     geometry, loads = inputs.geometry, inputs.loads
     notes, doubts = list(map(str, claims.notes(inputs))), claims.why_not_guaranteed(inputs, stage)
     if geometry.metric.spread is not None:
-        notes.append("the cost varies inside cells: each is solved with its mean")
+        taken = "greatest" if inputs.at_dearest else "mean"
+        notes.append(f"the cost varies inside cells: each is solved with its {taken}")
     if geometry.is_surface:
         kind = "surface" if geometry.dimension == 2 else "curve"
         notes.append(f"the domain is a {kind}: distances are shortest paths along it")

@@ -73,6 +73,7 @@ class Element(ABC):
         self._means = mean_weights(self.degree, self.dimension + 1)
         self.masses = sites.scatter(coefficients, np.multiply.outer(geometry.volumes, self._means))
         self.metric, self.smallest_scale = metric, geometry.smallest_scale
+        self.has_spread = geometry.metric.spread is not None  # whether the cost varies in cells
         # Beyond the cost of any usual path.
         self.reach = 10 * geometry.dearest * geometry.extent / geometry.length_scale
 

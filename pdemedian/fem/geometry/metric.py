@@ -57,6 +57,13 @@ class Metric:
         factors = (self.factors.T * self.spread[:, 0]).T
         return Metric(self._points, self._corners, self._unit, factors)
 
+    def dearest(self) -> "Metric":
+        """Constant on each cell, and nowhere below the true cost."""
+        if self.spread is None or self.factors is None:
+            return self
+        factors, spread = (self.factors.T * self.spread[:, 1]).T, self.spread / self.spread[:, 1:]
+        return Metric(self._points, self._corners, self._unit, factors, spread)
+
     def _edges(self) -> Floats:
         edges = self._points[self._corners] - self._points[self._corners[:, :1]]
         return self.mapped(edges / self._unit)

@@ -26,10 +26,14 @@ _CONSTANT = 1e-12  # a smaller relative range is rounding
 _PROBED = 0.95  # of a cell's range, at least, lies between its probes if the cost is smooth
 
 
-def apply_cost(geometry: Geometry, cost: Any, scale: float | None = None) -> Any:
+def apply_cost(
+    geometry: Geometry, cost: Any, scale: float | None = None, *, at_dearest: bool = False
+) -> Any:
     """Give `geometry` the cost, and return it as a refinement of the mesh should get it.
 
-    Unless a `scale` is given, it is the cost's geometric mean. Collective.
+    Unless a `scale` is given, it is the cost's geometric mean. Each cell is solved with its mean
+    cost, or `at_dearest` with what the upper bound charges there. Otherwise flows keep to the rim
+    of an obstacle, where they pay in full however fine the mesh is. Collective.
     """
     if isinstance(cost, MeshValues):
         cost = hold(geometry.ranks.comm, cost)
@@ -54,6 +58,8 @@ def apply_cost(geometry: Geometry, cost: Any, scale: float | None = None) -> Any
         sizes = np.log(means) if means.ndim == 1 else np.linalg.slogdet(means)[1] / means.shape[1]
         scale = float(np.exp(geometry.ranks.sum(geometry.volumes @ sizes) / geometry.measure))
     geometry.set_cost(means, spread if varies else None, scale, kind)
+    if at_dearest:
+        geometry.metric = geometry.metric.dearest()
     return cost
 
 

@@ -61,6 +61,7 @@ class Aim:
 
     side: str  # "upper", "lower" or "both"
     enough: float = math.nan  # a lower bound that ends the stage
+    is_cold: bool = False  # whether the method must first make the start nearly right
 
 
 @dataclass(eq=False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 from pdemedian.fem.bounds.certificate import Certificate, certify_below
@@ -46,13 +47,14 @@ class Splitting(Method):
         return size.splitting_run(linear_solver, tol, steps), 2 * size.factor_entries(1)
 
     def first_certificate(self, stage: Stage, start: Iterate, aim: Aim | None) -> Certificate:
-        if aim is None or aim.side == "both":
+        if aim is None or aim.side == "both" or aim.is_cold:
             return self.certify(stage, start)
         return certify_below(self.problem, stage, start)  # polishing needs no repaired start
 
     def begin(self, attempt: Attempt, start: State) -> None:
         stepper, stage = self.stepper, attempt.stage
-        self._is_polishing = attempt.aim is not None and self.choice.method == self.name
+        aim = attempt.aim if self.choice.method == self.name else None
+        self._is_polishing = aim is not None and not aim.is_cold
         if start.method == self.name and not self._is_polishing:
             near, numbers = start.iterate, start.numbers
             self._anchor = Iterate(*(start.arrays[at][name] for at, name in _ANCHOR))
@@ -82,11 +84,16 @@ class Splitting(Method):
         return State(stepper.iterate, self.name, {at: {key: x} for (at, key), x in anchor}, numbers)
 
     def run(self, attempt: Attempt) -> None:
-        if self._is_polishing:
-            return polish(self, self.stepper, attempt)
-        for certificate in self.steps(attempt.tol, self.certify):
-            if attempt.record(self, certificate):
-                return
+        if not self._is_polishing:
+            enough = max(attempt.tol, tuning.WARM_GAP if attempt.aim else 0.0)
+            for certificate in self.steps(enough, self.certify):
+                if attempt.record(self, certificate):
+                    return
+                if attempt.aim and attempt.best.error <= enough:
+                    attempt.aim = replace(attempt.aim, is_cold=False)
+                    break
+            self.begin(attempt, State(attempt.best.iterate))
+        polish(self, self.stepper, attempt)
 
     def steps(
         self, tol: float, certify: Callable[[Stage, Iterate], Certificate]

@@ -87,7 +87,9 @@ def _local_scales(problem: Problem, near: Iterate) -> tuple[Floats, Floats]:
 
     volumes, sizes = spread(1.0).clip(min=1e-300), lengths(near.flows) @ problem.weights
     typical = math.sqrt(gradient.integrate(sizes**2) / element.measure) or 1.0
-    scales = tuning.IDLE + spread(sizes / typical) / volumes
+    # Where the cost varies inside cells, each bound and each level may find a path of its own.
+    idle = tuning.IDLE_WITH_COST if element.has_spread else tuning.IDLE
+    scales = idle + spread(sizes / typical) / volumes
 
     density = np.pad(near.density.clip(min=0), (0, len(volumes) - sites.size))
     for _ in range(2):  # so that the support can grow

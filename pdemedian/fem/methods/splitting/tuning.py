@@ -13,6 +13,8 @@ GROWTH = 1.5
 # Sweeps that flatten the few steepest cells, which alone decide the lower bound.
 FLATTENING_SWEEPS = 8
 
+# From this gap on a cold start is polished, since plain steps gain each digit ten times slower.
+WARM_GAP = 3e-2
 # Polishing ends at a step this much shorter, or longer, than the one that serves both bounds.
 SPAN = 2e4
 # It starts this far on the other side, to forget the level below.
@@ -27,3 +29,5 @@ FEWEST_STEPS = 40
 KAPPA = 15.0
 # The share of the step, and of κ, that is left where there is no flow, or no density.
 IDLE = 0.01
+# That of the step if the cost varies inside cells. With less, flows that must change paths diverge.
+IDLE_WITH_COST = 1.0
