@@ -1,6 +1,5 @@
 """What a file or an array holds, when it comes with no word on its kind."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from pdemedian.samples.types import Filed
 from pdemedian.samples.vertices import is_vertex_file, read_vertices
 from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import real_array
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.text import FilePath, checked_file, shown
 
@@ -107,11 +106,9 @@ def array_samples(values: Any, name: str, **options: Any) -> list[Image | Points
 
 def warn_if_alone(names: list[str]) -> None:
     if len(names) == 1:
-        warnings.warn(
+        warn(
             f"{names[0]} is the only sample, and so its own median. If it holds several, "
-            f"pass {STACK}",
-            InputWarning,
-            stacklevel=3,
+            f"pass {STACK}"
         )
 
 
@@ -148,8 +145,7 @@ def _is_points(values: Floats, path: Path, dimension: int | None, no_data: float
     if fits_points and len(values) > _FEW:
         raise InputError(doubt)
     if fits_points or (values.ndim == 2 and _is_strip(values)):
-        message = f"{doubt}. It is read as an image; points take one row each"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(f"{doubt}. It is read as an image; points take one row each")
     return False
 
 

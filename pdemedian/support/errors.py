@@ -33,6 +33,10 @@ class Caveat(str):
     """A note on a run that is also a reason why its bracket is not `guaranteed`."""
 
 
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
 @contextmanager
 def decoding(name: object, what: str) -> Iterator[None]:
     """Blame the file for a failure of its format's library, which may raise any kind of error."""

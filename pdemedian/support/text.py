@@ -5,11 +5,10 @@ import difflib
 import os
 import stat
 import unicodedata
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.inputs import note_input
 
 FilePath = str | os.PathLike[str]
@@ -77,11 +76,9 @@ def decode(data: bytes, name: object) -> str:
     if "\0" in text:
         raise InputError(f"{name}: not a text file; save a spreadsheet as CSV first")
     if guessed:
-        warnings.warn(
+        warn(
             f"{name} is not UTF-8 and was read as Windows-1252: if names look wrong, "
-            "save it as UTF-8",
-            InputWarning,
-            stacklevel=2,
+            "save it as UTF-8"
         )
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")

@@ -1,6 +1,5 @@
 """Pictures, arrays, maps and scans as samples."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,7 +21,7 @@ from pdemedian.samples.reading import Reading
 from pdemedian.samples.tables.points import point_table
 from pdemedian.samples.tables.table import TABLE_SUFFIXES, names_coordinates
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.text import FilePath, checked_file
 
@@ -98,11 +97,9 @@ def read_images(path: FilePath, how: Reading, *, is_cost: bool = False) -> list[
         return images_of(raster, name, replace(how, no_data=None))
     images = images_of(raster, name, how)
     if not is_cost and (share := max(background(image.values)[0] for image in images)):
-        warnings.warn(
+        warn(
             f"{path}: the background holds {share:.0%} of the mass, as in such a file the value is "
-            "the mass; subtract it, or name it with --no-data (no_data = in a problem file)",
-            InputWarning,
-            stacklevel=3,
+            "the mass; subtract it, or name it with --no-data (no_data = in a problem file)"
         )
     return images
 
@@ -111,11 +108,9 @@ def array_images(values: Floats, name: str, how: Reading) -> list[Image]:
     if how.stack and values.ndim > 2:
         return images_of(Raster(values, {}, numbered(len(values))), name, how)
     if values.ndim == 3 and values.shape[2] in (3, 4) and min(values.shape[:2]) > 16:
-        warnings.warn(
+        warn(
             f"{name}: an array of shape {values.shape} is read as a volume; "
-            "if it is a colour picture, save it as PNG or with two axes",
-            InputWarning,
-            stacklevel=3,
+            "if it is a colour picture, save it as PNG or with two axes"
         )
     return images_of(Raster(values[None], {}), name, how)
 

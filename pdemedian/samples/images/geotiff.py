@@ -14,7 +14,7 @@ from pdemedian.samples.images.stacks import TIFF_SUFFIXES
 from pdemedian.samples.rasters import Frame, Raster, as_stored, upright
 from pdemedian.samples.reading import STACK, VARIABLE, Reading
 from pdemedian.support.arrays import Floats, Mask
-from pdemedian.support.errors import InputError, InputWarning, decoding
+from pdemedian.support.errors import InputError, decoding, warn
 from pdemedian.support.inputs import note_input
 from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.machine.extras import map_library
@@ -62,14 +62,14 @@ def read_geotiff(path: Path, how: Reading) -> Raster:
     if is_picture:
         light = np.tensordot(_LUMA, values, 1)[None] / (255 * _LUMA.sum())
         values, missing = light if how.bright else 1 - light, missing.all(axis=0)
-        _warn(
+        warn(
             f"{path}: is read as a colour picture, in which {'bright' if how.bright else 'dark'} "
             f"is mass; for the values of one band, pass {VARIABLE}"
         )
     else:
         values = values * scales[bands, None, None] + offsets[bands, None, None]
     if kinds == ["palette"]:
-        _warn(f"{path}: the mass is the number of each pixel's colour in the palette")
+        warn(f"{path}: the mass is the number of each pixel's colour in the palette")
     values = np.where(missing, 0.0, values)
     labels = [names[k] for k in bands] if len(values) > 1 else [""]
     if affine is None:
@@ -159,7 +159,3 @@ def _beside(path: Path, *suffixes: str) -> list[Path]:
     for other in found:
         note_input(other)
     return found
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)

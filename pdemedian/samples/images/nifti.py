@@ -1,6 +1,5 @@
 """NIfTI and FreeSurfer's MGH volumes, through nibabel."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from pdemedian.samples.arrays import check_size, real_values
 from pdemedian.samples.rasters import Frame, Raster, as_stored, numbered, upright
 from pdemedian.samples.reading import STACK
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError, InputWarning, decoding
+from pdemedian.support.errors import InputError, decoding, warn
 from pdemedian.support.limits import MAX_PIXELS
 
 MGH_SUFFIXES = (".mgh", ".mgz")
@@ -35,8 +34,7 @@ def read_scan(path: Path, *, stack: bool) -> Raster:
     if path.suffix.lower() not in MGH_SUFFIXES:
         unit = _UNITS.get(int(volume.header["xyzt_units"]) % 8)
         if not (volume.header["sform_code"] or volume.header["qform_code"]):
-            message = f"{path}: has no orientation, so it is centred and its first axis runs down x"
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn(f"{path}: has no orientation, so it is centred and its first axis runs down x")
     with decoding(path, "a scan"):
         stored = real_values(np.asanyarray(volume.dataobj), path).reshape(*shape, count)
     values, box, axes = upright(stored, volume.affine, path)

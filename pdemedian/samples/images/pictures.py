@@ -13,7 +13,7 @@ from pdemedian.samples.rasters import Raster
 from pdemedian.samples.reading import Reading
 from pdemedian.support.arrays import Floats
 from pdemedian.support.coordinates import positive_number
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.limits import MAX_PIXELS
 
 # Raster formats only: Pillow would hand PostScript to an interpreter.
@@ -42,7 +42,7 @@ def read_picture(path: Path, how: Reading, *, is_cost: bool) -> Raster:
     elif depth is None and (is_direct or (is_cost and largest > 1)):
         largest, is_direct = 1.0, True  # measurements, which have no white
     elif is_cost and (path.suffix.lower() in TIFF_SUFFIXES or depth != 255):
-        _warn(
+        warn(
             f"{path}: is a picture, so a value v costs {'' if is_direct else '1 − '}v/{largest:g}. "
             f"For v itself, save it as an array, or as floats with {_SETTING}; else give {_WHITE}"
         )
@@ -56,7 +56,7 @@ def read_picture(path: Path, how: Reading, *, is_cost: bool) -> Raster:
     if is_cost:
         pass
     elif white is None and not is_direct and unused_range and np.all(opacity == 1):
-        _warn(
+        warn(
             f"{path}: the values reach only {values.max():g} of {largest:g}, so every pixel holds "
             f"mass. Give the value that holds none with {_WHITE}, or {_other_setting(bright)}"
         )
@@ -74,10 +74,6 @@ def _checked(values: Floats, path: Path) -> Floats:
             f"values must be finite and not negative{CLIP if values[row, column] < 0 else ''}"
         )
     return values
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _read_picture(path: Path, no_data: float | None) -> Grey:
@@ -159,7 +155,7 @@ def _warn_of_background(mass: Floats, path: Path, bright: bool) -> None:
     advice = _other_setting(bright)
     if is_low:
         advice = f"make it pure {'black' if bright else 'white'} or transparent if it is no mass"
-    _warn(f"{path}: the background holds {share:.0%} of the mass; {advice}")
+    warn(f"{path}: the background holds {share:.0%} of the mass; {advice}")
 
 
 def _other_setting(bright: bool) -> str:

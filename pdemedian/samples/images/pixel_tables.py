@@ -1,7 +1,6 @@
 """Tables of pixel values, without their titles and the labels of their rows and columns."""
 
 import re
-import warnings
 from dataclasses import replace
 from numbers import Real
 
@@ -14,7 +13,7 @@ from pdemedian.samples.tables.layout import NOT_A_NUMBER
 from pdemedian.samples.tables.numerals import NUMERAL
 from pdemedian.samples.tables.table import TOTAL, Table
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.text import shown
 
 _LEAST_SIDE = 8  # twice the numbers of a point
@@ -32,10 +31,10 @@ def table_raster(table: Table, first_row: str | None, no_data: float | None) -> 
     if not set(NOT_A_NUMBER).isdisjoint(table.header or []):
         raise InputError(f"{table.name}: {shown(table.header)} is no header, and no row of numbers")
     if table.header and _is_title(table.header):
-        _warn(f"{table.name}: {shown(' '.join(table.header).strip())} was skipped as a title")
+        warn(f"{table.name}: {shown(' '.join(table.header).strip())} was skipped as a title")
         table = replace(table, header=None)
     if table.cells.shape[1] > 1 and TOTAL.fullmatch((table.header or table.cells[0])[-1]):
-        _warn(f"{table.name}: the last column was skipped as totals")
+        warn(f"{table.name}: the last column was skipped as totals")
         table = replace(table, cells=table.cells[:, :-1], header=table.header and table.header[:-1])
     is_pivot = table.header is None and _labels_columns(table, first_row)
     table = first_row_as_header(table) if is_pivot else settled(table, first_row)
@@ -52,7 +51,7 @@ def table_raster(table: Table, first_row: str | None, no_data: float | None) -> 
     elif (labels := _numbers(table.text(0))) is not None and len(labels) > 2:
         across = _numbers((table.header or [])[1:])
         if not all(_is_even(one) for one in (labels, across) if one is not None and len(one) > 2):
-            _warn(f"{table.name}: its labels are not evenly spaced, but its pixels are taken to be")
+            warn(f"{table.name}: its labels are not evenly spaced, but its pixels are taken to be")
         notes = [f"{table.name}: the labels are left out, and give the pixels no place or size"]
     return Raster(values[None], {"notes": notes})
 
@@ -124,11 +123,7 @@ def _question_first_column(table: Table, values: Floats) -> None:
         sign = "looks like labels"
     else:
         return
-    _warn(
+    warn(
         f"{table.name}: the first column {sign}, but is read as pixels; "
         "a column of labels needs a header whose first cell is empty"
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)

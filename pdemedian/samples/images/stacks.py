@@ -16,7 +16,7 @@ from pdemedian.samples.arrays import check_size, real_values
 from pdemedian.samples.rasters import Raster, numbered
 from pdemedian.samples.reading import STACK
 from pdemedian.support.arrays import Floats, Mask
-from pdemedian.support.errors import InputError, InputWarning, decoding
+from pdemedian.support.errors import InputError, decoding, warn
 from pdemedian.support.limits import MAX_PIXELS
 
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -103,11 +103,9 @@ def _voxel_size(path: Path, axes: int, *, stack: bool) -> VoxelSize:
             ]
             return tuple((np.array(sizes, dtype=float) * factors).tolist()), units[0] or None
     if axes == 3 and (sizes[0] != sizes[1] or units[0]):
-        warnings.warn(
+        warn(
             f"{path}: gives no distance between its layers, so its voxels are taken for cubes; "
-            "--pixel-size X Y Z (pixel_size = in a problem file or in Python) sets their size",
-            InputWarning,
-            stacklevel=3,
+            "--pixel-size X Y Z (pixel_size = in a problem file or in Python) sets their size"
         )
     return None, None
 

@@ -1,6 +1,5 @@
 """Samples on the line from a table: histograms, or raw observations."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from pdemedian.samples.tables.labels import column_index, column_title, data_col
 from pdemedian.samples.tables.table import TOTAL, Table
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import real_array
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.text import shown
 
 
@@ -212,8 +211,7 @@ def _check_orientation(
         if any(map(TOTAL.fullmatch, table.cells[-1, labels])):
             raise InputError(f"{last}: a row of totals would count as a bin: remove it")
         if len(values) > 2 and np.allclose(2 * values[-1], values.sum(axis=0), rtol=1e-3, atol=0):
-            message = f"{last} looks like a row of totals, but counts as a bin"
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn(f"{last} looks like a row of totals, but counts as a bin")
 
 
 def _usable(
@@ -231,8 +229,7 @@ def _usable(
             if named and sums[row]:
                 skipped[row] = "it is the total of the other rows"
             elif named or (sums[row] and len(values) > 2):
-                message = f"{places[row]} looks like a row of totals, but counts as a sample"
-                warnings.warn(message, InputWarning, stacklevel=3)
+                warn(f"{places[row]} looks like a row of totals, but counts as a sample")
     return [row for row in range(len(values)) if row not in skipped], skipped
 
 

@@ -1,7 +1,6 @@
 """Samples on the line from a long table, whose every row is one point of one sample."""
 
 import unicodedata
-import warnings
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from pdemedian.samples.line.histograms import Histogram, LineSamples, TableLayou
 from pdemedian.samples.tables.labels import column_index, column_title
 from pdemedian.samples.tables.table import TOTAL, Table
 from pdemedian.support.arrays import Ints
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.text import folded, shown
 
 
@@ -29,8 +28,7 @@ def long_samples(whole: Table, layout: TableLayout) -> LineSamples:
             notes.append(f"skipped {shown(name)}: all its masses are zero")
             continue
         if TOTAL.fullmatch(name):
-            message = f"{table.name}: {shown(name)} looks like a total, but counts as a sample"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(f"{table.name}: {shown(name)} looks like a total, but counts as a sample")
         try:
             samples.append(Points(values["position"][rows], masses, name, table.lines[rows]))
         except InputError as error:
@@ -93,8 +91,6 @@ def _groups(table: Table, column: int | None) -> list[tuple[str, Ints]]:
     for name in names:
         if (other := seen.setdefault(folded(name).rstrip("."), name)) != name:
             message = f"{table.name}: {shown(other)} and {shown(name)} count as two samples"
-            warnings.warn(
-                f"{message}: if they are one, spell them alike", InputWarning, stacklevel=3
-            )
+            warn(f"{message}: if they are one, spell them alike")
     rows = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
     return [(names[k], rows[k]) for k in np.argsort(first)]

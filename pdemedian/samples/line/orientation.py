@@ -1,14 +1,13 @@
 """Signs that a table has a histogram in each column, and not in each row."""
 
 import re
-import warnings
 
 import numpy as np
 
 from pdemedian.samples.tables.labels import column_title
 from pdemedian.samples.tables.table import Table
 from pdemedian.support.arrays import Floats, Ints
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 
 _RANGE = re.compile(r"[(\[]?[-\d.]+ ?(?:[-–,]|to) ?[-\d.]+[)\]]?")
 _RARE_RUN = 6  # rows; one table in 360 has that many in order by chance
@@ -26,11 +25,9 @@ def question_rows(table: Table, columns: Ints, values: Floats, names: list[str] 
     """
     first, steps = column_title(table, columns[0]), np.diff(values[:, 0])
     if names and len(columns) <= 3 and 2 * len(set(names)) <= len(names):
-        warnings.warn(
+        warn(
             f"{table.name}: the rows' names repeat, but each row is read as a histogram: pass "
-            "--sample-column and --position-column for a long table, or --histograms rows",
-            InputWarning,
-            stacklevel=3,
+            "--sample-column and --position-column for a long table, or --histograms rows"
         )
         return
     strong, option = False, "--histograms columns"
@@ -51,7 +48,7 @@ def question_rows(table: Table, columns: Ints, values: Floats, names: list[str] 
     )
     if strong and not names:
         raise InputError(doubt)
-    warnings.warn(f"{doubt}. It is read by rows", InputWarning, stacklevel=3)
+    warn(f"{doubt}. It is read by rows")
 
 
 def _are_shares(rows: Floats) -> bool:

@@ -1,7 +1,6 @@
 """Lengths on the ground, for maps in longitude and latitude or in a projection."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,7 @@ from pdemedian.samples.formulas.formula import Formula
 from pdemedian.samples.kinds import Image, Points
 from pdemedian.samples.maps.geography import GlobePoints
 from pdemedian.samples.rasters import Frame, turns_to_gather
-from pdemedian.support.errors import Caveat, InputError, InputWarning
+from pdemedian.support.errors import Caveat, InputError, warn
 
 _WEB_MERCATOR = "Popular Visualisation Pseudo Mercator"
 _MASSES = "each value is the mass of its pixel, whatever the pixel's area on the ground"
@@ -131,7 +130,7 @@ def map_notes(images: Sequence[Image], frame: Frame) -> list[str]:
         if (off := np.abs(scales[np.isfinite(scales)] - 1).max(initial=0)) > 0:
             note += f", which differ from those on the ground by up to {100 * off:.3g}%"
         if off > _NOTABLE:
-            warnings.warn(note, InputWarning, stacklevel=2)
+            warn(note)
     return [note]
 
 

@@ -1,13 +1,12 @@
 """A first row of numbers that may be the names of the columns, such as pandas' `0,1`."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from pdemedian.samples.tables.table import Table
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.text import shown
 
 FIRST_ROWS = ("names", "data")
@@ -56,5 +55,5 @@ def settled(table: Table, first_row: str | None, advice: str = _ADVICE) -> Table
     if start == 0 and (floats > 1 or len(names) > 4):
         raise InputError(doubt)
     if start == 0 or floats > 1:
-        warnings.warn(f"{doubt}. It is read as data", InputWarning, stacklevel=3)
+        warn(f"{doubt}. It is read as data")
     return table

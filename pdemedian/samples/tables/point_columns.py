@@ -1,7 +1,6 @@
 """Which columns of a table are the coordinates of points, and which their weights."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from pdemedian.samples.tables.labels import column_index, column_title
 from pdemedian.samples.tables.layout import NOT_A_NUMBER
 from pdemedian.samples.tables.table import TOTAL, Table, column_role, is_geographic
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.text import folded, nearest, shown
 
 AXES = ("x", "y", "z")
@@ -64,7 +63,7 @@ def chosen_columns(
             name = said[2][1]
             message = f"{table.name}: {column_title(table, found[2])} is read as the weight"
             message += f", but may be z: write weight={name} or z={name}"
-            warnings.warn(message, InputWarning, stacklevel=4)
+            warn(message)
     free = iter([role for role in order if role not in roles])
     roles = [role or next(free, "weight") for role in roles]
     axes = {role: k for role, k in zip(roles, found, strict=True) if role != "weight"}
@@ -139,8 +138,7 @@ def _stacked(table: Table, taken: list[int]) -> list[int]:
             doubt = "has no numbers, and is left out"
         else:
             continue
-        message = f"{table.name}: the column {shown(name)} {doubt}; {_COLUMNS} chooses the samples"
-        warnings.warn(message, InputWarning, stacklevel=5)
+        warn(f"{table.name}: the column {shown(name)} {doubt}; {_COLUMNS} chooses the samples")
     return found
 
 
@@ -148,9 +146,7 @@ def _question_unused(file: str, name: str) -> None:
     """A column of numbers that is left out may have been meant as the weights."""
     if nearest(column_role(name), ["weight"], cutoff=0.7):
         raise InputError(f"{file}: unknown column {shown(name)}: did you mean 'weight'?")
-    warnings.warn(
+    warn(
         f"{file}: the column {shown(name)} is not used and all points weigh the same; "
-        f"if it holds their masses, name it weight or choose it with {_COLUMNS}",
-        InputWarning,
-        stacklevel=5,
+        f"if it holds their masses, name it weight or choose it with {_COLUMNS}"
     )

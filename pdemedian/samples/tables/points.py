@@ -1,6 +1,5 @@
 """Point clouds from tables and arrays."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -28,7 +27,7 @@ from pdemedian.samples.tables.table import (
 )
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import positive_number
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.limits import MAX_TABLE_CELLS
 from pdemedian.support.text import FilePath, checked_file, shown
 
@@ -150,11 +149,9 @@ def _own_dimension(rows: Floats, name: str) -> int:
             "give each point a row, as in [[x, y]]"
         )
     if rows.ndim == 2 and rows.shape[1] == 3 and rows[:, 2].min() >= 0 and rows[:, 2].any():
-        warnings.warn(
+        warn(
             f"{name}: the third column is read as z, but may be the weight; "
-            "a header x,y,z or x,y,weight, or a mesh, settles it",
-            InputWarning,
-            stacklevel=4,
+            "a header x,y,z or x,y,weight, or a mesh, settles it"
         )
     return min(rows.shape[1], 3) if rows.ndim > 1 else 1
 
@@ -182,10 +179,8 @@ def _points_by_position(table: Table, dimension: int | None, *, clip: bool) -> P
     points = points_from_rows(rows, dimension, table.name, table.lines, clip=clip)
     counts_rows = len(rows) > 2 and (np.diff(rows[:, 0]) == 1).all() and not has_index(table)
     if points.weights is not None and counts_rows:
-        warnings.warn(
+        warn(
             f"{table.name}: the first column counts the rows but is read as x, and the last as "
-            "the weight; add a header to say what the columns are",
-            InputWarning,
-            stacklevel=3,
+            "the weight; add a header to say what the columns are"
         )
     return points

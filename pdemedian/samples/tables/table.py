@@ -3,7 +3,6 @@
 import csv
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, compress
@@ -23,7 +22,7 @@ from pdemedian.samples.tables.layout import (
 )
 from pdemedian.samples.tables.numerals import parse_numbers
 from pdemedian.support.arrays import Floats, Ints, Mask
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.limits import MAX_TABLE_CELLS
 from pdemedian.support.text import FilePath, read_text, shown
 
@@ -147,8 +146,7 @@ def without_totals(table: Table) -> Table:
         if len(table.cells) > 2 and any(
             table.text(k).count(table.cells[end, k]) == 1 for k in called
         ):
-            message = f"{table.name}, line {table.lines[end]}: skipped as a row of totals"
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn(f"{table.name}, line {table.lines[end]}: skipped as a row of totals")
             return replace(table, cells=table.cells[rest], lines=table.lines[rest])
     return table
 
@@ -249,7 +247,7 @@ def _warn_of_titles(titles: list[list[str]], header: list[str] | None, path: Fil
     for row in titles:
         if header is None or sum(map(bool, row)) >= sum(map(bool, header)):
             words = shown(" ".join(filter(None, row)))
-            warnings.warn(f"{path}: {words} was skipped as a title", InputWarning, stacklevel=3)
+            warn(f"{path}: {words} was skipped as a title")
 
 
 def _warn_of_commented_labels(text: str, table: Table) -> None:
@@ -257,11 +255,9 @@ def _warn_of_commented_labels(text: str, table: Table) -> None:
     for comment in _COMMENT.finditer(text):
         if re.fullmatch(rf"#\S.*[{table.delimiter}] *[-+.\d]*\d\s*", comment[0]):
             line = text.count("\n", 0, comment.start()) + 1
-            warnings.warn(
+            warn(
                 f"{table.name}, line {line}: skipped as a comment; "
-                "put a label that starts with # in quotation marks",
-                InputWarning,
-                stacklevel=3,
+                "put a label that starts with # in quotation marks"
             )
             return
 
