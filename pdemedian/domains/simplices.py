@@ -79,5 +79,14 @@ def distinct_rows(rows: Floats | Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[original]
 
 
+def components(count: int, starts: Ints, ends: Ints) -> Ints:
+    """For each of `count` nodes, the number of the piece that these links join it to."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(starts), dtype=bool), (starts, ends)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
 def position(point: Floats) -> str:
     return "(" + ", ".join(f"{value:.9g}" for value in point) + ")"

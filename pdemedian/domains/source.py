@@ -18,13 +18,14 @@ from pdemedian.domains.meshing.geo import CELLS_PER_CUBE
 from pdemedian.domains.meshing.globe import Patch
 from pdemedian.domains.meshing.lattice import along_pixels
 from pdemedian.domains.meshing.regions import Box, Region, Round
-from pdemedian.domains.meshing.shapes import checked_size, default_size, make_mesh, shape_region
+from pdemedian.domains.meshing.shapes import checked_size, make_mesh, shape_region
 from pdemedian.domains.simplices import longest_edges, measures
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import checked_file
 
-_COARSE = {1: 16, 2: 16, 3: 6}  # cells along the longest side
+# Cells along the longest side.
+_USUAL, _COARSE = {1: 96, 2: 96, 3: 24}, {1: 16, 2: 16, 3: 6}
 # h²/r² over the accuracy. A chord of length h is short by h²/24r². On a sphere the bracket is
 # widened by about h²/2r², which must leave room for the rest of it.
 _CURVED, _SPHERICAL = 2.0, 0.5
@@ -57,7 +58,7 @@ class MeshSource:
         else:
             size = self.size
             if size is None:
-                size = self.usual_size or default_size(self._region)
+                size = self.usual_size or self._region.scale / _USUAL[self._region.dimension]
                 object.__setattr__(self, "usual_size", size)
             object.__setattr__(self, "size", checked_size(self._region, size, str(self.shape)))
 
@@ -88,10 +89,7 @@ class MeshSource:
             return self.build(self._first_size(share * accuracy, max_nodes))
         own = best = self._mesh
         corners, (lower, upper) = own.points[own.cells], self.bounding_box()
-        size, whole = (
-            (upper - lower).max() / _COARSE[own.cells.shape[1] - 1],
-            measures(corners).sum(),
-        )
+        size, whole = (upper - lower).max() / _COARSE[self.dimension], measures(corners).sum()
         while best is own and size > 2 * np.median(longest_edges(corners)):
             with suppress(InputError):  # the file may fix its own mesh
                 coarse = self.build(size)

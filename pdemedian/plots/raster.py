@@ -113,10 +113,8 @@ def _scan(triangles: Floats, rows: int, columns: int, owners: Ints, weights: Flo
         for row in range(max(int(min(y0, y1, y2)), 0), min(int(max(y0, y1, y2)) + 1, rows)):
             for at in range(max(int(min(x0, x1, x2)), 0), min(int(max(x0, x1, x2)) + 1, columns)):
                 x, y = at + 0.5 - x0, row + 0.5 - y0
-                b, c = (
-                    (x * (y2 - y0) - y * (x2 - x0)) / area,
-                    (y * (x1 - x0) - x * (y1 - y0)) / area,
-                )
+                b = (x * (y2 - y0) - y * (x2 - x0)) / area
+                c = (y * (x1 - x0) - x * (y1 - y0)) / area
                 if b >= -_ON_EDGE and c >= -_ON_EDGE and b + c <= 1 + _ON_EDGE:
                     if len(owners):
                         owners[count] = k

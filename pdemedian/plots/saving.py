@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 
 from pdemedian.results.folders.folder import atomic_file
 from pdemedian.results.folders.ownership import require_replaceable
+from pdemedian.support.text import printable
 
 
 def literal(text: str, longest: int = 40) -> str:
     """A user's name as Matplotlib text: shortened, printable and never read as mathematics."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
     if len(text) > longest:
         text = text[: longest - 1] + "…"
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def labels(names: Sequence[str], longest: int) -> list[str]:

@@ -89,9 +89,7 @@ def _inks(part: Part, rasters: list[Raster], density: Floats) -> list[Floats]:
     if density.ndim == 2:
         pictures, density = [r.of_corners(density) for r in rasters], density.mean(axis=1)
     else:
-        pictures = [
-            r.of_cells(density) if _is_mixed(part) else r.of_nodes(density) for r in rasters
-        ]
+        pictures = [(r.of_cells if _is_mixed(part) else r.of_nodes)(density) for r in rasters]
     if part.points.shape[1] == 1:
         return pictures
     own = slice(None if _is_mixed(part) else part.owned)
@@ -121,10 +119,7 @@ def _maps(part: Part, raster: Raster) -> dict[str, Floats]:
     if "cost" in on_cells and (cost := on_cells["cost"]).ndim == 3:
         on_cells["cost"] = np.trace(cost, axis1=1, axis2=2) / cost.shape[1]
     if part.summary.get("accuracy") or part.summary.get("median_accuracy"):
-        dimension, phases = (
-            part.cells.shape[1] - 1,
-            np.sin(part.numbers(np.arange(len(part.points)))),
-        )
-        on_cells["sizes"] = part.volumes ** (1 / dimension) / raster.pixel[0]
+        phases = np.sin(part.numbers(np.arange(len(part.points))))
+        on_cells["sizes"] = part.volumes ** (1 / (part.cells.shape[1] - 1)) / raster.pixel[0]
         on_cells["cells"] = sum(phases[corner] for corner in part.cells.T)
     return {name: raster.of_cells(values) for name, values in on_cells.items()}

@@ -85,7 +85,7 @@ _SOLVER = {
     "linear_solver": WORD,
     "max_iterations": _WHOLE,
     "element": WORD,
-    "certify": Kind("true or false", lambda value: type(value) is bool),
+    "certify": toml.BOOLEAN,
     "degree": _WHOLE,
     "accuracy": NUMBER,
     "median_accuracy": NUMBER,

@@ -1,6 +1,5 @@
 """A problem as its author described it, before any mesh is built."""
 
-import hashlib
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -21,7 +20,7 @@ from pdemedian.samples.types import Measure
 from pdemedian.samples.vertices import VertexValues
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import checked_file
+from pdemedian.support.text import checked_file, file_hash
 
 Source = Measure | partial[Measure]
 FirstFile = tuple[Path, dict[str, Any]]  # the first sample's, and how it is read
@@ -104,8 +103,4 @@ class ProblemSpec:
 
     def input_hashes(self) -> dict[str, str]:
         """The SHA-256 of each input file."""
-        hashes = {}
-        for name, path in self.all_files().items():
-            with path.open("rb") as stream:
-                hashes[name] = hashlib.file_digest(stream, "sha256").hexdigest()
-        return hashes
+        return {name: file_hash(path) for name, path in self.all_files().items()}

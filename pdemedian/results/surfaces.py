@@ -65,10 +65,8 @@ def globe_to_pixels(part: Part, longitudes: Floats, latitudes: Floats) -> Floats
             # The centres of count² equal triangles: those of a square, folded along its diagonal.
             own = (np.indices((count, count)).reshape(2, -1).T + 1 / 3) / count
             own = np.where(own.sum(axis=1, keepdims=True) > 1, 1 - own, own)
-            probes, cells = (
-                np.column_stack([own, 1 - own.sum(axis=1)]),
-                np.flatnonzero(counts == count),
-            )
+            probes = np.column_stack([own, 1 - own.sum(axis=1)])
+            cells = np.flatnonzero(counts == count)
             for some in np.array_split(cells, 1 + len(cells) * count**2 // _AT_ONCE):
                 x, y, z = (probes @ corners[some]).reshape(-1, 3).T
                 east = (np.arctan2(y, x) - longitudes[0]) % (2 * np.pi) + longitudes[0]

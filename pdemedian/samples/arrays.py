@@ -13,6 +13,7 @@ import numpy as np
 from pdemedian.samples.reading import VARIABLE
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, decoding
+from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.machine.extras import import_apart
 from pdemedian.support.text import choices, known_as, shown
 
@@ -74,7 +75,11 @@ def no_data_mask(values: Floats, no_data: float | None) -> Mask:
         return np.isnan(values) if np.isnan(no_data) else values == float(no_data)
 
 
-def check_size(path: Path, shape: tuple[int, ...], most_values: int) -> None:
+def without_no_data(values: Floats, no_data: float | None) -> Floats:
+    return values if no_data is None else np.where(no_data_mask(values, no_data), 0.0, values)
+
+
+def check_size(path: object, shape: tuple[int, ...], most_values: int = MAX_PIXELS) -> None:
     if (size := math.prod(map(int, shape))) > most_values:
         raise InputError(f"{path}: {size:,} values are over the limit of {most_values:,}")
 

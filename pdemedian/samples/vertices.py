@@ -12,13 +12,14 @@ from pdemedian.domains.formats.cortex import (
     is_gifti,
     read_cortex,
 )
-from pdemedian.samples.arrays import no_data_mask, one_of
+from pdemedian.samples.arrays import one_of, without_no_data
 from pdemedian.samples.images.nifti import MGH_SUFFIXES, opened_scan
 from pdemedian.samples.kinds import MeshValues, checked_density, clipped
 from pdemedian.samples.rasters import numbered
 from pdemedian.samples.reading import STACK, VARIABLE, Reading
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, decoding
+from pdemedian.support.text import first_bytes
 
 _LABELS, _NODE_INDEX = 1002, 1011  # the intents of GIfTI's arrays
 _SIDE = "AnatomicalStructurePrimary"
@@ -61,8 +62,7 @@ def is_vertex_file(path: Path) -> bool:
         return opened_scan(path)[1][1:] == (1, 1)
     if is_gifti(path):
         return all(array.intent != POINT_SET for array in gifti_arrays(path))
-    with path.open("rb") as stream:
-        return stream.read(3) == b"\xff\xff\xff"
+    return first_bytes(path, 3) == b"\xff\xff\xff"
 
 
 def read_vertices(path: Path, how: Reading) -> list[VertexValues]:
@@ -82,7 +82,7 @@ def read_vertices(path: Path, how: Reading) -> list[VertexValues]:
     samples = []
     for label, stored in arrays.items():
         name = f"{path}[{label}]" if len(arrays) > 1 else str(path)
-        values = np.where(no_data_mask(stored, how.no_data), 0.0, stored).astype(float)
+        values = without_no_data(stored, how.no_data).astype(float)
         values, notes = clipped(values, name) if how.clip_negative else (values, ())
         values = checked_density(values, name, "the value at vertex {}".format)
         samples.append(VertexValues(values, name, notes))
@@ -128,9 +128,8 @@ def _arrays(path: Path) -> dict[str, Floats]:
         volume, shape = opened_scan(path)
         columns = list(np.asanyarray(volume.dataobj).reshape(shape[0], -1).T)
     else:
-        with path.open("rb") as stream:
-            if 15 + 4 * int.from_bytes(stream.read(7)[3:]) > path.stat().st_size:
-                raise ValueError("it is smaller than its values")
+        if 15 + 4 * int.from_bytes(first_bytes(path, 7)[3:]) > path.stat().st_size:
+            raise ValueError("it is smaller than its values")
         columns = [read_morph_data(path)]
     is_named = len(set(names) - {""}) == len(columns)
     return dict(zip(names if is_named else numbered(len(columns)), columns, strict=True))

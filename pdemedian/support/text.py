@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import hashlib
 import os
 import stat
 import unicodedata
@@ -51,6 +52,16 @@ def _similar_file(path: Path) -> str:
     return f" (did you mean {match!r}?)" if match else ""
 
 
+def first_bytes(path: Path, count: int) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(count)
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def marked_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
     for mark, encoding in _MARKS:
@@ -66,9 +77,8 @@ def marked_encoding(data: bytes) -> str | None:
 def decode(data: bytes, name: object) -> str:
     """Text in any usual encoding, with `\\n` for every line end."""
     encoding = marked_encoding(data)
-    guessed = False
     try:
-        text = data.decode(encoding or "utf-8")
+        text, guessed = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{name}: damaged {encoding} text at byte {error.start}") from None
@@ -95,6 +105,10 @@ def shown(value: object, longest: int = 60) -> str:
     except (ValueError, RecursionError):
         return "a value too long to show"
     return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -7,7 +7,7 @@ from pdemedian.domains.cleaning.conformity import check_conformity
 from pdemedian.domains.cleaning.subdivision import Simplices, simplices_of
 from pdemedian.domains.mesh_data import Group, MeshData
 from pdemedian.domains.raw_mesh import ELEMENTS, RawMesh
-from pdemedian.domains.simplices import distinct_rows, longest_edges, measures, position
+from pdemedian.domains.simplices import components, distinct_rows, longest_edges, measures, position
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.coordinates import real_array
 from pdemedian.support.errors import InputError
@@ -139,13 +139,10 @@ def _check_measures(points: Floats, cells: Ints, name: str) -> None:
 
 
 def _check_connected(points: Floats, cells: Ints, doubled: int, name: str) -> None:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    ends = (np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel())
-    links = coo_array((np.ones(len(ends[0]), dtype=bool), ends), shape=(len(points),) * 2)
-    pieces, piece = connected_components(links, directed=False)
-    if pieces > 1:
+    piece = components(
+        len(points), np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
+    )
+    if (pieces := piece.max() + 1) > 1:
         hint = (
             f". {doubled:,} node(s) lie exactly on others: merge them (in gmsh, use "
             "BooleanFragments or Coherence)"

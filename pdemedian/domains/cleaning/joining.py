@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable
 import numpy as np
 
 from pdemedian.domains.raw_mesh import ELEMENTS, Block, RawMesh
-from pdemedian.domains.simplices import distinct_rows, position
+from pdemedian.domains.simplices import components, distinct_rows, position
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import Caveat, InputError
 
@@ -16,8 +16,6 @@ _NEAR = 1e-3  # of the shortest edge at a node
 
 def weld(raw: RawMesh, pieces: Ints | None = None) -> None:
     """Merge nodes that are equal up to rounding: all such, or only those of different `pieces`."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     if not (np.abs(raw.points) < 1e50).all() or not raw.points.size:
@@ -39,8 +37,6 @@ def weld(raw: RawMesh, pieces: Ints | None = None) -> None:
     a, b = some[tree.query_pairs(reach, output_type="ndarray")].T
     gaps = np.linalg.norm(points[a] - points[b], axis=1)
     near = (gaps <= _NEAR * np.minimum(shortest[a], shortest[b])) & (pieces[a] != pieces[b])
-    links = coo_array((np.ones(near.sum()), (a[near], b[near])), shape=(len(points),) * 2)
-    labels = connected_components(links, directed=False)[1]
     if gaps[near].any():
         apart = f"nodes up to {gaps[near].max():.2g} apart"
         raw.notes.append(Caveat(f"{apart} were taken to differ by rounding, and merged"))
@@ -50,7 +46,7 @@ def weld(raw: RawMesh, pieces: Ints | None = None) -> None:
             f"{len(cut):,} node(s) nearly coincide, first at {position(points[cut[0]])}, but "
             "differ by more than rounding: the mesh is cut there, and no mass crosses the cut"
         )
-    _merge(raw, labels[:, None])
+    _merge(raw, components(len(points), a[near], b[near])[:, None])
 
 
 def _rounding(points: Floats) -> float:
@@ -97,21 +93,15 @@ def join_pieces(pieces: list[RawMesh], numbers: str, *, loose: bool) -> RawMesh:
     raw.element_fields = _stacked([p.element_fields for p in pieces], [p.count for p in pieces])
     uses = np.bincount(np.concatenate([block.nodes.ravel() for block in raw.blocks]), minlength=1)
     if loose and uses.max() == 1 and (raw.element_dimensions() > 0).sum() > 1:
-        raw.notes.append(
-            Caveat(
-                "each cell has nodes of its own: they were merged, and a node field has no value "
-                "where it jumps"
-            )
-        )
+        note = "each cell has nodes of its own: they were merged"
+        raw.notes.append(Caveat(f"{note}, and a node field has no value where it jumps"))
         weld(raw)
     elif len(pieces) > 1 and _numbers_nodes(raw.node_fields.get(numbers), raw.points):
         _merge(raw, raw.node_fields[numbers])
     elif len(pieces) > 1:
+        note = f"{len(pieces):,} pieces were joined where their nodes coincide"
         raw.notes.append(
-            Caveat(
-                f"{len(pieces):,} pieces were joined where their nodes coincide, "
-                "which also closes a slit where it lies between two pieces"
-            )
+            Caveat(f"{note}, which also closes a slit where it lies between two pieces")
         )
         weld(raw, np.repeat(np.arange(len(pieces)), sizes))
     return raw

@@ -9,6 +9,7 @@ import numpy as np
 from pdemedian.domains.formats.records import check_limit, refusing
 from pdemedian.domains.raw_mesh import RawMesh
 from pdemedian.support.errors import InputError, decoding
+from pdemedian.support.text import first_bytes
 
 POINT_SET, TRIANGLES = 1008, 1009  # the intents of GIfTI's arrays
 
@@ -19,8 +20,7 @@ def is_gifti(path: Path) -> bool:
 
 def is_cortex(path: Path) -> bool:
     """FreeSurfer's names, such as lh.pial, have no fixed suffix: its first bytes tell."""
-    with path.open("rb") as stream:
-        return is_gifti(path) or stream.read(3) == b"\xff\xff\xfe"
+    return is_gifti(path) or first_bytes(path, 3) == b"\xff\xff\xfe"
 
 
 def gifti_arrays(path: Path) -> list[Any]:

@@ -15,7 +15,7 @@ from pdemedian.domains.formats.vtk_files import HDF_SUFFIXES, check_claims, list
 from pdemedian.domains.raw_mesh import ELEMENTS, RawMesh
 from pdemedian.support.arrays import Ints
 from pdemedian.support.errors import InputError
-from pdemedian.support.text import decode, marked_encoding
+from pdemedian.support.text import decode, first_bytes, marked_encoding
 
 _READERS = {
     ".vtk": "IOLegacy.vtkDataSetReader",
@@ -42,6 +42,7 @@ _KINDS[36] = "curved polygon"
 _CHAINS = {2: 1, 4: 2, 6: 3}  # points, a polyline, a strip: the nodes of each link
 _PIXEL, _VOXEL = 8, 11
 _COPY, _HIDDEN = 1, 8 | 32  # bits of vtkGhostType
+_LEGACY_ARRAYS = ("Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields")
 _NUMBERS = "vtkOriginalPointIds"
 
 
@@ -76,8 +77,7 @@ def _vtk(name: str) -> Any:
 def _mended(path: Path, notes: list[str]) -> bytes | None:
     """What an editor or meshio has saved, as VTK can read it, if that takes a change."""
     legacy = path.suffix.lower() == ".vtk"
-    with path.open("rb") as stream:
-        marked = marked_encoding(stream.read(400))
+    marked = marked_encoding(first_bytes(path, 400))
     if not legacy and not (marked and path.suffix.lower() in (".vtu", ".vtp")):
         return None
     data = original = path.read_bytes()
@@ -125,15 +125,7 @@ def _steps(path: Path, log: Any) -> Iterator[list[Any]]:
         reader = _vtk(f"IOXML.vtkXML{kind}Reader")()
         pieces = max(1, len(re.findall(rb"<Piece\s", path.read_bytes().partition(b"<Appended")[0])))
     elif suffix == ".vtk":
-        for kind in (
-            "Scalars",
-            "Vectors",
-            "Normals",
-            "Tensors",
-            "ColorScalars",
-            "TCoords",
-            "Fields",
-        ):
+        for kind in _LEGACY_ARRAYS:
             getattr(reader, f"ReadAll{kind}On")()
     reader.SetFileName(str(path))
     reader.UpdateInformation()

@@ -12,6 +12,7 @@ from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.simplices import distinct_rows, in_space
 from pdemedian.support.arrays import Floats, Ints
 from pdemedian.support.errors import InputError
+from pdemedian.support.text import printable
 
 WRITTEN_SUFFIXES = (".msh", ".vtu", ".xdmf")
 
@@ -44,8 +45,8 @@ def _write_with_meshio(mesh: MeshData, path: Path) -> list[str]:
 
     def safe(name: str) -> str:
         # meshio's VTU writer neither escapes names nor fixes its encoding.
-        escaped = escape(_printable(name), {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace")
-        return escaped.decode() if is_vtu else _printable(name)
+        escaped = escape(printable(name), {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace")
+        return escaped.decode() if is_vtu else printable(name)
 
     cell_fields = dict(mesh.cell_fields)
     notes = []
@@ -71,12 +72,8 @@ def _write_with_meshio(mesh: MeshData, path: Path) -> list[str]:
     return notes
 
 
-def _printable(name: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in name)
-
-
 def _quoted(name: str) -> str:
-    return '"' + _printable(name).replace('"', "'") + '"'
+    return '"' + printable(name).replace('"', "'") + '"'
 
 
 def _packed(layout: str, *values: ArrayLike) -> bytes:

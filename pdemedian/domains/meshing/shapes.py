@@ -66,10 +66,6 @@ def checked_size(region: Region, size: float, name: str) -> float:
     return size
 
 
-def default_size(region: Region) -> float:
-    return region.scale / (24 if region.dimension == 3 else 96)
-
-
 def shape_region(shape: str, parameters: Mapping[str, Any]) -> Region:
     """Check a shape's name and parameters, and return its exact geometry."""
     if not isinstance(shape, str) or shape not in SHAPES:

@@ -56,10 +56,8 @@ def _corners(starts: Floats, rises: Floats, weights: Floats) -> tuple[Ints, Floa
         left, right = low, high
         for column in _middle_columns(values, weights):
             blur = noise[interval] + noise[interval, column, None]
-            above, closing = (
-                values - values[rows, column, None],
-                slopes[rows, column, None] - slopes,
-            )
+            above = values - values[rows, column, None]
+            closing = slopes[rows, column, None] - slopes
             above[abs(above) <= blur] = 0  # their order is unknown, so they cross here
             distinct = abs(closing) * width > 4 * blur
             offset = np.divide(above, closing, out=np.full_like(above, np.inf), where=distinct)

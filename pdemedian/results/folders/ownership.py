@@ -4,7 +4,6 @@ Each file speaks for itself, so that it is still known after a copy, a move or a
 """
 
 import gzip
-import hashlib
 import json
 import os
 import re
@@ -27,6 +26,7 @@ from pdemedian.results.names import (
 )
 from pdemedian.support.errors import InputError
 from pdemedian.support.inputs import is_input
+from pdemedian.support.text import file_hash, first_bytes
 
 CHECKPOINT_MAGIC = b"pdemedian checkpoint\n"
 
@@ -90,8 +90,7 @@ def is_own(path: Path) -> bool:
     try:
         if path.is_symlink() or not path.is_file():
             return False
-        with path.open("rb") as stream:
-            head = stream.read(4096)
+        head = first_bytes(path, 4096)
         if head.startswith((CHECKPOINT_MAGIC, _MAT_OPENING, _GZIP_OPENING)) or _is_marked(path):
             return True
         if path.stem == PIXELS:
@@ -126,11 +125,7 @@ def require_no_input(path: Path, hashes: Collection[str] = ()) -> None:
     """
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a regular file, so it is kept: choose another output")
-    is_hashed = False
-    if hashes and path.exists():
-        with path.open("rb") as stream:
-            is_hashed = hashlib.file_digest(stream, "sha256").hexdigest() in hashes
-    if is_hashed or is_input(path):
+    if is_input(path) or (hashes and path.exists() and file_hash(path) in hashes):
         raise InputError(f"{path}: was read as an input, so it is kept: choose another output")
 
 

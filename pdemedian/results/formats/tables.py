@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pdemedian.results.folders.folder import atomic_file
+from pdemedian.support.text import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -20,5 +21,5 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
 def _inert(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
-    text = "".join(letter if letter.isprintable() else " " for letter in cell)
+    text = printable(cell)
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

@@ -47,15 +47,11 @@ def applied(name: str, function: Callable[..., Floats], operands: list[Range]) -
     else:
         tests = map(_compared, name.split(), operands, operands[1:])
         low, high = reduce(_RULES["and"], tests)
-    is_unknown = _is_unknown(Range(low, high))
+    is_unknown = _is_unknown(found := Range(low, high))
     if name not in _LOGIC and name[0] not in "<>=!":
         used = operands[:1] if name == "where" else operands
         is_unknown = reduce(np.logical_or, map(_is_unknown, used), is_unknown)
-    return (
-        _unless(is_unknown, Range(low, high), np.nan, np.nan)
-        if is_unknown.any()
-        else Range(low, high)
-    )
+    return _unless(is_unknown, found, np.nan, np.nan) if is_unknown.any() else found
 
 
 def _is_unknown(a: Range) -> Mask:

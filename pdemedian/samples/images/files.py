@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.samples.arrays import ARRAY_SUFFIXES, no_data_mask, read_array
+from pdemedian.samples.arrays import ARRAY_SUFFIXES, read_array, without_no_data
 from pdemedian.samples.images.geotiff import is_geotiff, read_geotiff
 from pdemedian.samples.images.lattices import lattice_raster
 from pdemedian.samples.images.netcdf import NETCDF_SUFFIXES, read_netcdf
@@ -126,8 +125,7 @@ def images_of(raster: Raster, name: str, how: Reading) -> list[Image]:
         place = {"box": None if how.box is None else tuple(how.box), "pixel_size": how.pixel_size}
     for values, label in zip(raster.values, raster.labels, strict=True):
         own = f"{name}[{label}]" if label else name
-        if how.no_data is not None:
-            values = np.where(no_data_mask(values, how.no_data), 0.0, values)
+        values = without_no_data(values, how.no_data)
         values, more = clipped(values, own) if how.clip_negative else (values, ())
         images.append(Image(values, name=own, notes=(*notes, *more), **place))
     return images

@@ -16,7 +16,6 @@ from pdemedian.samples.reading import STACK, VARIABLE, Reading
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, decoding, warn
 from pdemedian.support.inputs import note_input
-from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.machine.extras import map_library
 from pdemedian.support.text import choices, known_as, shown
 
@@ -54,7 +53,7 @@ def read_geotiff(path: Path, how: Reading) -> Raster:
         is_picture = kinds[:3] == _COLOURS and file.dtypes[0] == "uint8"
         is_picture &= how.variable is None and not how.stack
         bands = [0, 1, 2] if is_picture else _bands(path, names, kinds, how)
-        check_size(path, (len(bands), *file.shape), MAX_PIXELS)
+        check_size(path, (len(bands), *file.shape))
         stored = file.read([k + 1 for k in bands], masked=True)
     values = real_values(stored.data, path)
     missing = np.ma.getmaskarray(stored) | np.isnan(values) | _masked_beside(path, values.shape)

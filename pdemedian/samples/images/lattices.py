@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pdemedian.samples.arrays import check_size, no_data_mask
+from pdemedian.samples.arrays import check_size, without_no_data
 from pdemedian.samples.kinds import Points
 from pdemedian.samples.rasters import Frame, Raster, turns_to_gather
 from pdemedian.samples.reading import Reading
@@ -16,7 +15,6 @@ from pdemedian.samples.tables.point_columns import AXES, chosen_columns, named_c
 from pdemedian.samples.tables.table import Table
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
-from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.machine.extras import map_library
 
 Lattice = tuple[tuple[int, ...], Floats]  # the shape of its image, and the box
@@ -46,11 +44,7 @@ def lattice_raster(table: Table, how: Reading) -> Raster:
     order = [axes[key] for key in (*AXES, "longitude", "latitude") if key in axes]
     numbers = table.numbers([*order, *weights])
     points, masses = numbers[:, : len(order)], numbers[:, len(order) :].T
-    masses = (
-        np.where(no_data_mask(masses, how.no_data), 0, masses)
-        if weights
-        else np.ones((1, len(points)))
-    )
+    masses = without_no_data(masses, how.no_data) if weights else np.ones((1, len(points)))
     place: dict[str, Any] = {"frame": Frame()}
     if "x" not in axes:
         crs = map_library("pyproj", table.name).CRS("OGC:CRS84")
@@ -61,7 +55,7 @@ def lattice_raster(table: Table, how: Reading) -> Raster:
             f"{table.name}: has coordinates that are on no regular grid: it is points, not an image"
         )
     shape, box = found
-    check_size(Path(table.name), (len(masses), *shape), MAX_PIXELS)
+    check_size(table.name, (len(masses), *shape))
     lower, upper = box.reshape(2, -1)
     index = ((points - lower) / (upper - lower) * shape[::-1]).astype(int)
     flat = np.ravel_multi_index(tuple(index.T[::-1]), shape)

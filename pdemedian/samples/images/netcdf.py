@@ -13,8 +13,8 @@ from pdemedian.samples.rasters import Raster
 from pdemedian.samples.reading import Reading
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import decoding
-from pdemedian.support.limits import MAX_PIXELS
 from pdemedian.support.machine.extras import map_library
+from pdemedian.support.text import first_bytes
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".nc3", ".cdf", ".netcdf")
 
@@ -23,7 +23,7 @@ _CLASSIC, _CLASSIC_64 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05"
 
 def read_netcdf(path: Path, how: Reading) -> Raster:
     with _opened(path, how.variable) as (array, stored):
-        check_size(path, array.shape, MAX_PIXELS)
+        check_size(path, array.shape)
         values = real_values(array.load().values, path)
         missing = _invalid(stored, values, path) | no_data_mask(values, how.no_data)
         array = array.copy(data=np.where(missing, np.nan, values))
@@ -49,8 +49,7 @@ def write_netcdf(
 def _opened(path: Path, variable: str | None) -> Iterator[tuple[Any, Any]]:
     """The variable, unread: decoded, and as it is stored."""
     netcdf, xarray = map_library("netCDF4", path), map_library("xarray", path)
-    with path.open("rb") as stream:
-        start = stream.read(4)
+    start = first_bytes(path, 4)
     with decoding(path, "a NetCDF file"), ExitStack() as held:
         # netCDF's own library fills a classic file that was cut short with zeros, unless in memory.
         source: Any = path.absolute()
@@ -61,7 +60,7 @@ def _opened(path: Path, variable: str | None) -> Iterator[tuple[Any, Any]]:
             source, engine = xarray.backends.NetCDF4DataStore(file), "store"
             held.callback(lambda: file.isopen() and file.close())
             for dimension in file.dimensions.values():  # xarray loads all coordinates at once
-                check_size(path, (len(dimension),), MAX_PIXELS)
+                check_size(path, (len(dimension),))
         stored = held.enter_context(xarray.open_dataset(source, engine=engine, decode_cf=False))
         options = {"decode_coords": "all", "decode_timedelta": False}
         dataset = xarray.decode_cf(stored, decode_times=False, **options)

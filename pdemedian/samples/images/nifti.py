@@ -11,7 +11,6 @@ from pdemedian.samples.rasters import Frame, Raster, as_stored, numbered, uprigh
 from pdemedian.samples.reading import STACK
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError, decoding, warn
-from pdemedian.support.limits import MAX_PIXELS
 
 MGH_SUFFIXES = (".mgh", ".mgz")
 _UNITS = {1: "m", 2: "mm", 3: "µm"}
@@ -75,5 +74,5 @@ def opened_scan(path: Path) -> tuple[Any, tuple[int, ...]]:
         volume: Any = nibabel.load(path, mmap=False)
         if not hasattr(volume, "affine"):
             raise InputError(f"{path}: is CIFTI: take a GIfTI file or a volume out of it first")
-    check_size(path, volume.shape, MAX_PIXELS)
+    check_size(path, volume.shape)
     return volume, tuple(map(int, (*volume.shape, 1, 1)[:3]))

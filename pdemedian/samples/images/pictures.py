@@ -53,14 +53,12 @@ def read_picture(path: Path, how: Reading, *, is_cost: bool) -> Raster:
             f"{path}: the sample is empty: every pixel is {'black' if bright else 'white'} or "
             f"transparent; {_other_setting(bright)}"
         )
-    if is_cost:
-        pass
-    elif white is None and not is_direct and unused_range and np.all(opacity == 1):
+    if not is_cost and white is None and not is_direct and unused_range and np.all(opacity == 1):
         warn(
             f"{path}: the values reach only {values.max():g} of {largest:g}, so every pixel holds "
             f"mass. Give the value that holds none with {_WHITE}, or {_other_setting(bright)}"
         )
-    else:
+    elif not is_cost:
         _warn_of_background(mass, path, bright)
     return Raster(mass[None], {"notes": notes})
 

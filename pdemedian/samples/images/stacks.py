@@ -17,7 +17,6 @@ from pdemedian.samples.rasters import Raster, numbered
 from pdemedian.samples.reading import STACK
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, decoding, warn
-from pdemedian.support.limits import MAX_PIXELS
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 
@@ -122,7 +121,7 @@ def _series(tiff: Any) -> list[Any]:
 def _shown(tiff: Any, path: Path, shape: tuple[int, ...]) -> Mask | bool:
     masks = [page for page in tiff.pages if page.keyframe.is_mask and not page.keyframe.is_reduced]
     for page in masks:
-        check_size(path, (len(masks), *page.shape), MAX_PIXELS)
+        check_size(path, (len(masks), *page.shape))
     return np.reshape([page.asarray() for page in masks], shape) != 0 if masks else True
 
 
@@ -157,7 +156,7 @@ def _opened(path: Path, *, stack: bool) -> Iterator[tuple[Any, tuple[int, ...]]]
                     f"{path}: a stack's orientation tag is not applied: save it upright"
                 )
             shape = (count, *first.shape) if paged else first.shape
-            check_size(path, shape, MAX_PIXELS)
+            check_size(path, shape)
             yield tiff, shape
         if complaints:
             raise InputError(f"{path}: the stack is truncated or damaged: {complaints[0]}")

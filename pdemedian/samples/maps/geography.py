@@ -27,6 +27,12 @@ class GlobePoints(Points):
         return Points(coordinates, self.weights, self.name, self.lines)
 
 
+def directions(east: Floats, north: Floats) -> Floats:
+    """Unit vectors (n, 3), from angles in radians."""
+    across = np.cos(north)
+    return np.column_stack([across * np.cos(east), across * np.sin(east), np.sin(north)])
+
+
 def globe_points(
     table: Table, columns: dict[str, int], values: dict[str, Floats], radius: float
 ) -> GlobePoints:
@@ -41,6 +47,5 @@ def globe_points(
                 f"{largest} degrees, but this is {values[role][row]:g}"
             )
     east, north = np.radians(values["longitude"]), np.radians(values["latitude"])
-    unit = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    coordinates = radius * np.column_stack(unit)
+    coordinates = radius * directions(east, north)
     return GlobePoints(coordinates, values.get("weight"), table.name, table.lines, radius)

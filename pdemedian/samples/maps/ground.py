@@ -10,7 +10,7 @@ import numpy as np
 
 from pdemedian.samples.formulas.formula import Formula
 from pdemedian.samples.kinds import Image, Points
-from pdemedian.samples.maps.geography import GlobePoints
+from pdemedian.samples.maps.geography import GlobePoints, directions
 from pdemedian.samples.rasters import Frame, turns_to_gather
 from pdemedian.support.errors import Caveat, InputError, warn
 
@@ -54,9 +54,8 @@ def on_the_ground(images: Sequence[Image], frame: Frame) -> Chart:
         boxes.append(np.reshape(image.box or (), (2, 2)))
     per_radian = 180 / np.pi if crs.is_geographic else radius
     corners = np.array(boxes) / per_radian
-    corners[:, :, 0] += (
-        math.tau * turns_to_gather(corners[:, :, 0].mean(axis=1) / math.tau)[:, None]
-    )
+    turns = turns_to_gather(corners[:, :, 0].mean(axis=1) / math.tau)
+    corners[:, :, 0] += math.tau * turns[:, None]
     lower, upper = corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)
     middle, width = (lower + upper) / 2, upper[0] - lower[0]
     latitudes = np.array([lower[1], middle[1], upper[1]])
@@ -144,9 +143,5 @@ def _on_a_sphere(image: Image, radius: float) -> GlobePoints:
     east, north = ((ends[index] + ends[index + 1]) / 2 for ends, index in pairs)
     if abs(north).max() > np.pi / 2 * (1 + 1e-6):
         raise InputError(f"{image.name}: has mass at latitude {np.degrees(abs(north).max()):g}")
-    unit = np.column_stack(
-        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    )
-    return GlobePoints(
-        radius * unit, values[values > 0], image.name, radius=radius, notes=image.notes
-    )
+    points = radius * directions(east, north)
+    return GlobePoints(points, values[values > 0], image.name, radius=radius, notes=image.notes)
