@@ -12,12 +12,12 @@ from pdemedian.version import __version__
 
 if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
     from pdemedian import reference as reference
-    from pdemedian.fem.api import distance as distance
+    from pdemedian.choice.distance import distance as distance
+    from pdemedian.choice.distances import distances as distances
+    from pdemedian.choice.median import median as median
     from pdemedian.fem.api import make_mesh as make_mesh
     from pdemedian.fem.api import read_mesh as read_mesh
     from pdemedian.fem.api import solve as solve
-    from pdemedian.fem.distances import distances as distances
-    from pdemedian.fem.median import median as median
     from pdemedian.fem.result import Result as Result
     from pdemedian.plots.result import plot as plot
     from pdemedian.problems.cases import case as case
@@ -35,9 +35,10 @@ if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
     from pdemedian.views.api import save_views as save_views
 
 _HOMES = {
-    "fem.api": ("distance", "make_mesh", "read_mesh", "solve"),
-    "fem.distances": ("distances",),
-    "fem.median": ("median",),
+    "choice.distance": ("distance",),
+    "choice.distances": ("distances",),
+    "choice.median": ("median",),
+    "fem.api": ("make_mesh", "read_mesh", "solve"),
     "fem.result": ("Result",),
     "plots.result": ("plot",),
     "results.saved": ("SavedResult", "load"),

@@ -35,9 +35,12 @@ class SparseDifferences(Differences):
         self._poisson = _solver(laplacian + pin, factorise)
         self._screened = _solver(sparse.eye_array(self.size) + laplacian / count, factorise)
 
-    def solve_coupled(self, sources: Floats, shares: Floats, shifted: Floats) -> Floats:
+    def factorise(self, shift: float) -> "SparseDifferences":
+        return self
+
+    def solve(self, sources: Floats, shares: Floats) -> None:
         first = np.array([self._poisson(source) for source in sources])
-        return first - self._screened(first.mean(axis=0))
+        sources[...] = first - self._screened(first.mean(axis=0))
 
 
 def _solver(matrix: sparse.sparray, factorise: bool) -> Callable[[Floats], Floats]:

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from pdemedian import Image
 
 Floats = np.ndarray
 
+ROUGH = ("noise", "microscopy", "texture", "photograph", "strokes")
 _SUBPIXELS = 3
 
 
@@ -60,6 +62,27 @@ def stars(resolution: int) -> list[Image]:
     centres = [(0.3, 0.7), (0.3, 0.7), (0.42, 0.74), (0.26, 0.56)]
     drawn = [_drawn(star(*at), resolution, f"star {i}") for i, at in enumerate(centres, 1)]
     return [*drawn, _drawn(outlier, resolution, "outlier")]
+
+
+def rough(kind: str, side: int, count: int = 3, seed: int = 0, dimension: int = 2) -> Floats:
+    """A stack of `count` random pictures of one of the `ROUGH` kinds."""
+    rng, shape = np.random.default_rng(seed), (side,) * dimension
+
+    def field(width: float) -> Floats:
+        values = gaussian_filter(rng.normal(size=shape), width * side, mode="wrap")
+        return (values - values.mean()) / values.std()
+
+    def picture() -> Floats:
+        grain = rng.random(shape)
+        if kind == "photograph":  # broad shades, with edges and grain
+            return np.exp(0.4 * field(0.1)) * (1 + (field(0.02) > 0)) + 0.2 * grain
+        if kind == "microscopy":  # speckled patches on black
+            return (field(0.04) > 0.3) * (grain > 0.6) * grain
+        if kind == "strokes":  # like handwriting
+            return np.maximum(1 - 4 * np.abs(field(0.12)), 0) * (field(0.3) > -1)
+        return grain if kind == "noise" else np.exp(0.5 * field(0.02)) + grain
+
+    return np.array([picture() for _ in range(count)])
 
 
 def _polar(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -15,8 +15,18 @@ INNER = [
 ]
 # From the top: a room may import itself and those after it.
 ROOMS = [
-    *("__main__", "cli", "studies", "views", "plots", "fem.distances", "fem.median", "fem.api"),
-    *("fem.result", "fem.part", "fem.preparation", *INNER, "fem", "reference", "grid", "problems"),
+    *("__main__", "cli", "studies", "views", "plots", "choice", "fem.distances", "fem.median"),
+    *(
+        "fem.api",
+        "fem.result",
+        "fem.part",
+        "fem.preparation",
+        *INNER,
+        "fem",
+        "reference",
+        "grid",
+        "problems",
+    ),
     *("samples", "domains", "results", "support", "version"),
 ]
 SHARED = {"domains.simplices", "domains.mesh_data"}  # plain arrays, which `results` uses too
@@ -26,7 +36,7 @@ MOST_FILES = 16
 COMMON_GROUND = [
     *("problems.spec", "samples", "domains.mesh_data", "domains.simplices", "domains.source"),
     *("results.saved", "support.arrays", "support.compiling", "support.coordinates"),
-    *("support.errors", "support.text"),
+    *("support.errors", "support.machine.allowance", "support.text"),
 ]
 
 

@@ -26,7 +26,7 @@ _COMMANDS = {
     "solve": "compute a median on a mesh",
     "distance": "compute the W1 distances between samples",
     "study": "measure convergence in p, ε and the mesh size",
-    "grid": "compute a median on a grid, by Douglas–Rachford",
+    "grid": "compute a median on a grid, certified or by Douglas–Rachford",
     "line": "compute an exact median on the real line",
     "compare": "solve one problem on a mesh and on a grid, and compare",
     "plot": "draw a saved result",

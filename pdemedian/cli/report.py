@@ -1,4 +1,4 @@
-"""A median on a mesh, or a matrix of distances, in words."""
+"""A median on a mesh or a grid, or a matrix of distances, in words."""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +8,7 @@ from pdemedian.results.brackets import bracket, distance_brackets, estimate, per
 
 _MOST_SAMPLES_LISTED = 12
 _LARGE_P = 32
+_SOLVERS = {"mesh": "on a mesh", "grid": "on the grid", "pot": "by POT's exact solver"}
 
 
 def describe(summary: Mapping[str, Any]) -> str:
@@ -37,6 +38,26 @@ def describe(summary: Mapping[str, Any]) -> str:
         )
     if not is_true and p >= _LARGE_P:
         lines.append("the flows are right only on average: --element mixed makes them converge")
+    return "\n".join(lines + _ranking(summary))
+
+
+def describe_grid(summary: Mapping[str, Any]) -> str:
+    grid, steps = " × ".join(map(str, summary["shape"])), summary["iterations"]
+    verdict = "converged" if summary["converged"] else "NOT CONVERGED"
+    if not summary.get("certified"):
+        ends = bracket(summary["lower_bound"], summary["upper_bound"])
+        claim = f"the least dispersion on the {grid} grid lies in {ends} (gap {summary['gap']:.1e})"
+        notes = _notes(summary.get("notes", []), [])
+        return "\n".join([f"{verdict} after {steps} iterations: {claim}", *notes])
+    verdict += "" if summary["converged"] else f" ({summary['status']})"
+    lines = [
+        *_notes(summary["notes"], summary["why_not_guaranteed"]),
+        f"{verdict} at accuracy {summary['accuracy']:g}",
+        f"{steps} steps, ending on {grid} cells, in {summary['seconds']:.3g} s",
+        *_continuous(summary),
+        "only the dispersion is certified, not the median: 'pdemedian solve --eps 1e-3 "
+        "--median-accuracy 0.05' bounds it",
+    ]
     return "\n".join(lines + _ranking(summary))
 
 
@@ -137,9 +158,9 @@ def describe_distances(summary: Mapping[str, Any]) -> str:
     for pair in listed:
         first, second = (names[k] for k in pair["samples"])
         ends = bracket(pair[f"{kind}lower_bound"], pair[f"{kind}upper_bound"])
-        lines.append(
-            f"  {first} to {second}: in {ends}" + ", not converged" * (not pair["converged"])
-        )
+        line = f"  {first} to {second}: in {ends}, {_SOLVERS[pair.get('solver', 'mesh')]}"
+        why = f" ({pair['status']})" if "status" in pair else ""
+        lines.append(line if pair["converged"] else f"{line}, not converged{why}")
     if len(pairs) > len(listed):
         lines.append(f"  and {len(pairs) - len(listed)} more pairs")
     if len(pairs) < count:

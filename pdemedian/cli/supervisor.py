@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pdemedian.cli.progress import Progress
-from pdemedian.fem.api import Step
+from pdemedian.results.step import Step
 
 _RESERVE_SHARE, _LONGEST_RESERVE = 0.1, 300.0  # of the walltime, kept for writing
 

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -27,7 +26,6 @@ from pdemedian.fem.driver.settings import (
     able_at_limit,
     over_file,
 )
-from pdemedian.fem.driver.settings import Step as Step
 from pdemedian.fem.energy import GradientEnergy
 from pdemedian.fem.preparation import (
     AnySample,
@@ -38,7 +36,8 @@ from pdemedian.fem.preparation import (
 )
 from pdemedian.fem.result import Result
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.results.brackets import bracket
+from pdemedian.results.distance import Distance, distance_of
+from pdemedian.results.step import Step
 from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 from pdemedian.support.text import FilePath
@@ -62,27 +61,6 @@ def taking_problems(function: Callable[..., Any]) -> Any:
 def check_options(problem: ProblemSpec, options: Mapping[str, Any]) -> None:
     """Refuse now the `options` that `solve` would refuse for this problem."""
     Settings(**over_file(problem.solver, options))
-
-
-class Distance(float):
-    """W1, as the cost of a flow on a mesh, in the mesh's unit of length. `distance` returns it.
-
-    Attributes:
-        lower_bound, upper_bound: the bracket of W1 on this mesh, with this element.
-        continuous_lower_bound, continuous_upper_bound, continuous_gap: the bracket of the true W1,
-            and its relative width. It has both ends only with `certify` or an `accuracy`.
-        guaranteed: whether that bracket is proved. If not, `why_not_guaranteed` has the reasons.
-        converged: whether the tolerance or the accuracy was met.
-    """
-
-    lower_bound: float
-    upper_bound: float
-    continuous_lower_bound: float
-    continuous_upper_bound: float
-    continuous_gap: float
-    guaranteed: bool
-    why_not_guaranteed: list[str]
-    converged: bool
 
 
 @taking_problems
@@ -186,7 +164,7 @@ def solve(
     return Result(Run(inputs, settings, start._solution if start else None, log).solve(), origin)
 
 
-def distance(
+def mesh_distance(
     mesh: dolfinx.mesh.Mesh,
     first: AnySample,
     second: AnySample,
@@ -201,42 +179,10 @@ def distance(
     method: str = "auto",
     linear_solver: str = "auto",
 ) -> Distance:
-    """W1 between two measures, of any kind that `solve` takes as samples. Collective on the mesh.
-
-    It is the least ∫|σ| of a flow σ that carries one onto the other and does not leave the domain
-    (Beckmann's problem), in the mesh's unit of length. The other arguments are those of `solve`.
-
-    Args:
-        mesh: any DOLFINx mesh.
-        first, second: the measures, each normalised to mass 1.
-
-    Returns:
-        A float that also has `converged`, the bracket `lower_bound` and `upper_bound` on this mesh,
-        and the true one, `continuous_lower_bound` and `continuous_upper_bound`, with
-        `continuous_gap` and `guaranteed`.
-
-    Raises:
-        InputError: on every rank, if the input cannot be used.
-
-    Warns:
-        RuntimeWarning: if it did not converge.
-
-    Example:
-        >>> mesh = pm.make_mesh("square", 0.2)
-        >>> found = pm.distance(mesh, pm.Formula("x"), pm.Formula("1 - x"), certify=True)
-        >>> found.continuous_lower_bound <= 1 / 3 <= found.continuous_upper_bound
-        True
-    """
+    """`distance` on a mesh. Collective on it."""
     settings = Settings.among(locals(), method=able_at_limit(method))
     inputs = prepare_inputs(mesh, [first, second], None, settings, cost)
-    figures = distance_figures(inputs, settings)
-    value = Distance(figures.pop("distance"))
-    vars(value).update(figures)
-    if not value.converged:
-        kind = "continuous_" if settings.certify else ""
-        ends = bracket(figures[f"{kind}lower_bound"], figures[f"{kind}upper_bound"])
-        warnings.warn(f"W1 did not converge: it lies in {ends}", RuntimeWarning, stacklevel=2)
-    return value
+    return distance_of(distance_figures(inputs, settings), is_certified=settings.certify, depth=3)
 
 
 def make_mesh(

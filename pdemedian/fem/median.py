@@ -1,32 +1,25 @@
-"""A median of samples that span their own domain: no mesh to make."""
+"""The first mesh for samples that span their own domain, and the run on it."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdemedian.domains.mesh_data import MeshData
 from pdemedian.domains.meshing.lattice import lattice_mesh
 from pdemedian.fem.driver.run import Run
-from pdemedian.fem.driver.settings import Settings, Step, Values
+from pdemedian.fem.driver.settings import Settings
 from pdemedian.fem.preparation import along_cost, mesh_and_samples, opened_cost, prepare_inputs
 from pdemedian.fem.result import Result
-from pdemedian.problems.spanning import problem_from_samples
 from pdemedian.problems.spec import ProblemSpec
-from pdemedian.results.brackets import bracket
 from pdemedian.samples.files import warn_if_alone
 from pdemedian.samples.maps.frames import charted_cost
 from pdemedian.samples.placement import on_one_grid
-from pdemedian.samples.types import Stack
-from pdemedian.support.errors import InputError
 from pdemedian.support.parallel import on_root
 
-DEFAULT_ACCURACY = 1e-2
 # By the dimension of the cells. A first call should end in minutes, and say what it lacks.
 DEFAULT_MAX_NODES = {1: 100_000, 2: 100_000, 3: 20_000}
 
@@ -35,72 +28,13 @@ _MOST_STRETCH = 8.0  # of a pixel; thinner cells make the linear systems hard
 _FINEST, _ROUNDING = 64, 1e-6  # parts of a brick that refinement may reach, and a share of one
 
 
-def median(
-    samples: Stack,
-    weights: ArrayLike | None = None,
-    accuracy: float = DEFAULT_ACCURACY,
-    *,
-    p: Values = math.inf,
-    eps: Values | None = None,
-    degree: int | None = None,
-    median_accuracy: float | None = None,
-    max_nodes: int | None = None,
-    size: float | None = None,
-    cost: Any = None,
-    radius: float | None = None,
-    callback: Callable[[Step], bool | None] | None = None,
-    comm: MPI.Intracomm = MPI.COMM_WORLD,
-    **reading: Any,
-) -> Result:
-    """Find a minimiser ν of Σ λ_i W1(ν_i, ν) for images, volumes or point clouds. Collective.
-
-    The samples span their own domain, whose mesh is refined until the least dispersion is known to
-    `accuracy`. Images on one grid of up to 64² pixels or 12³ voxels get a mesh that follows the
-    pixels, and holds them exactly. For another domain use `solve`.
-
-    Args:
-        samples: the ν_i, each normalised to mass 1: a stack of shape (N, rows, columns) or
-            (N, layers, rows, columns), or a list of arrays, `Image`, `Points` and file names.
-            An `xarray.DataArray` keeps its coordinates, and may be the stack.
-            An image with no box or pixel size has a longer side of 1. Those of rank 0 are used.
-        weights: the λ_i, of shape (N,), normalised to sum 1; equal by default.
-        accuracy: the relative width of the bracket of the true least dispersion.
-        p, eps, degree, median_accuracy: as for `solve`. The last bounds the median itself.
-        max_nodes: stop refining there; by default 100,000, or 20,000 for a solid.
-        size: the length of the first mesh's edges, for more detail than `accuracy` needs.
-        cost: of moving, as for `solve`.
-        radius: of the sphere, for longitudes and latitudes.
-        callback: as for `solve`.
-        comm: the ranks that share the work.
-        **reading: for arrays and files, the options of `read_samples`, such as `stack`,
-            `variable`, `columns`, `clip_negative`, `pixel_size`, `no_data` and `bright`.
-
-    Returns:
-        A `Result`, whose `to_array(shape)` lays the median out like the samples.
-
-    Raises:
-        InputError: on every rank, if the input cannot be used or spans no domain.
-
-    Warns:
-        RuntimeWarning: if `accuracy` was not reached. The result's bracket still holds.
-
-    Example:
-        >>> result = pm.median(["disk.png", "ring.png", "bar.png"], accuracy=0.1)
-        >>> result.converged, result.to_array((8, 8)).shape
-        (True, (8, 8))
-
-    References:
-        Carlier, Chenchene and Eichinger, *Wasserstein medians: robustness, PDE characterization
-        and numerics*, arXiv 2307.01765.
-    """
-    if accuracy is None:
-        raise InputError("median refines to an accuracy: give one, or use solve with a mesh")
-    options: dict[str, Any] = {"accuracy": accuracy, "callback": callback, "p": p, "eps": eps}
-    options |= {"degree": degree, "median_accuracy": median_accuracy}
+def mesh_median(
+    read: Callable[[], ProblemSpec], options: dict[str, Any], max_nodes: int | None,
+    size: float | None, cost: Any, comm: MPI.Intracomm,
+) -> Result:  # fmt: skip
+    """`median` on a mesh, for the problem that rank 0 will `read`. Collective."""
     Settings(**options, max_nodes=max_nodes)  # refuses them before anything is read or meshed
-    problem = on_root(
-        comm, lambda: problem_from_samples(samples, weights, size=size, radius=radius, **reading)
-    )
+    problem, accuracy = on_root(comm, read), options["accuracy"]
     warn_if_alone(problem.names)
     cost = charted_cost(opened_cost(comm, cost), problem.frame, problem.metric)
     most = max_nodes or most_nodes(problem)
@@ -117,16 +51,7 @@ def median(
     origin = on_root(comm, problem.origin)
     if size is None:  # the shape's usual size is not the one that was used
         del origin["mesh"]["size"]
-    result = Result(Run(inputs, settings).solve(), origin)
-    if not result.converged:
-        ends = bracket(result.continuous_lower_bound, result.continuous_upper_bound)
-        warnings.warn(
-            f"the median did not converge ({result.summary['status']}): "
-            f"the least dispersion lies in {ends}",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    return result
+    return Result(Run(inputs, settings).solve(), origin)
 
 
 def most_nodes(problem: ProblemSpec) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
@@ -47,6 +48,15 @@ class Grid:
     @property
     def spacing(self) -> Floats:
         return (self.high - self.low) / self.shape
+
+    @property
+    def diameter(self) -> float:
+        return math.dist(self.low, self.high)
+
+    @cached_property
+    def axes(self) -> tuple[tuple[float, float, int], ...]:
+        """The ends of each, and its number of cells."""
+        return tuple(zip(self.low.tolist(), self.high.tolist(), self.shape, strict=True))
 
     def edges(self, axis: int) -> Floats:
         return np.linspace(self.low[axis], self.high[axis], self.shape[axis] + 1)

@@ -23,7 +23,7 @@ from pdemedian.samples.kinds import MeshValues
 from pdemedian.support.arrays import Floats, Mask
 from pdemedian.support.errors import InputError, InputWarning
 
-_BOXES = ("square", "cube", "rectangle", "box")
+BOXES = ("square", "cube", "rectangle", "box")
 _ROUND_SOLIDS = ("disk", "ball", "ellipse")
 # The triangles on a curved solid may fold inwards between nodes that all lie on its hull.
 _HULL_EXCESS = {2: 1e-6, 3: 0.02}
@@ -53,7 +53,7 @@ def grid_domain(source: MeshSource) -> tuple[Floats, Callable[[Floats], Mask] | 
     box = np.concatenate([low, high])
     if len(low) == 1:
         raise InputError("a grid is 2D or 3D: for samples on an interval use 'pdemedian line'")
-    if source.shape in _BOXES:
+    if source.shape in BOXES:
         return box, None
     if source.shape in _ROUND_SOLIDS:
         return box, source.contains

@@ -22,7 +22,7 @@ class DouglasRachford:
         self.differences, self.masses, self.metric = differences, masses, metric
         self.eta = np.zeros((len(masses), *differences.slopes.shape))
         self.mu = start.copy()
-        self._xi = np.zeros_like(masses)
+        self._xi = np.zeros(masses.shape)
         self._factors = np.zeros_like(masses)
         self._level = 0.0
         self._set_steps(thresholds, kappa)
@@ -55,7 +55,7 @@ class DouglasRachford:
             kernels.reflected_defect(
                 eta, factors, self.masses[i], reflected, grid.scales, grid.strides, self._xi[i]
             )
-        self._xi = grid.solve_coupled(self._xi, self.metric / self.metric.sum(), self._shifted)
+        self._shifted.solve(self._xi, self.metric / self.metric.sum())
         move += (self.kappa * self.metric) @ self._xi
         move *= relaxation
         self.mu += move

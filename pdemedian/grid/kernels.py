@@ -90,22 +90,6 @@ def simplex_level(values: Floats, guess: float) -> float:
 
 
 @_kernel
-def solve_tridiagonal(values: Floats, inverse_pivots: Floats, coupling: float) -> None:
-    """Solve in place along axis 0, for every column, with off-diagonal −`coupling`."""
-    count, width = values.shape
-    for k in range(width):
-        values[0, k] *= inverse_pivots[0, k]
-    for j in range(1, count):
-        row, before, inverse = values[j], values[j - 1], inverse_pivots[j]
-        for k in range(width):
-            row[k] = (row[k] + coupling * before[k]) * inverse[k]
-    for j in range(count - 2, -1, -1):
-        row, after, inverse = values[j], values[j + 1], inverse_pivots[j]
-        for k in range(width):
-            row[k] += coupling * inverse[k] * after[k]
-
-
-@_kernel
 def steepest_slope(potential: Floats, slopes: Floats, strides: Ints) -> float:
     """max |∇potential|."""
     squares = np.zeros(potential.size)

@@ -36,6 +36,8 @@ def verdict(summary: dict) -> str:
         f"at resolution {summary['levels'][-1]['resolution']} they differ by "
         f"{100 * summary['disagreement']:.2g}%"
     )
+    if summary.get("brackets_overlap") is False:
+        return f"the solvers DO NOT AGREE: their brackets of the true dispersion are apart; {found}"
     if not summary["converged"]:
         return f"NOT CONVERGED: a solver missed the gap of {summary['tol']:g}; {found}"
     outcome = "agree" if summary["agree"] else "DO NOT AGREE"

@@ -31,6 +31,9 @@ def draw(result: SavedResult, path: Path) -> None:
         f"dispersion on the {' × '.join(map(str, result.density.shape))} grid: "
         f"in {bracket(summary['lower_bound'], summary['upper_bound'], 6)}"
     )
+    if summary.get("certified"):
+        basis = "guaranteed" if summary["guaranteed"] else "as an estimate"
+        title = f"true {title}, {basis}".replace(" on the ", ", from the ")
     if result.density.ndim == 3:
         title += " (pictures are summed along z)"
     figure.suptitle(title if summary["converged"] else f"NOT CONVERGED: {title}")
@@ -86,5 +89,5 @@ def _draw_history(axes: Axes, result: SavedResult) -> None:
         axes.set_axis_off()
         return
     axes.semilogy(iteration, np.maximum(1 - lower / upper, 1e-16), color=MEDIAN_COLOR)
-    axes.axhline(result.summary["tol"], color="0.5", ls=":")
+    axes.axhline(result.summary.get("accuracy") or result.summary["tol"], color="0.5", ls=":")
     axes.set(title="relative width of the bracket", xlabel="iteration")

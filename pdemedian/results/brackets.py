@@ -33,8 +33,9 @@ def estimate(value: float, lower: float | str, upper: float | str) -> str:
 
 def distance_brackets(summary: Mapping[str, Any]) -> list[Any]:
     """Of W1 from the median to each sample: the true ones if the run has them."""
-    on_mesh = list(zip(summary["distance_lower_bounds"], summary["distances"], strict=True))
-    return summary.get("continuous_distances", on_mesh)
+    if "continuous_distances" in summary:
+        return summary["continuous_distances"]
+    return list(zip(summary["distance_lower_bounds"], summary["distances"], strict=True))
 
 
 def known_digits(lower: float | str, upper: float | str) -> int:

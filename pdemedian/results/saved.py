@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pdemedian.results.folders.folder import (
@@ -38,6 +39,7 @@ from pdemedian.results.streams import Stream
 from pdemedian.support.arrays import Floats
 from pdemedian.support.errors import InputError
 
+_FIGURES = ("converged", "guaranteed", "dispersion", "distances", "_bound", "gap")
 # By file name: a function that writes that file to the path it is given.
 Writers = Mapping[str, Callable[[Path], object]]
 
@@ -48,7 +50,8 @@ class SavedResult:
 
     Attributes:
         summary: the figures, as in `summary.json`. Its "kind" is "mesh", "grid", "line",
-            "distance" or "compare", and tells which fields there are.
+            "distance" or "compare", and tells which fields there are. Its `converged`,
+            `guaranteed`, `dispersion`, `distances`, bounds and gaps are also attributes.
         fields: the arrays by name, each of which is also an attribute. With N samples on a mesh of
             n nodes and c cells in d dimensions they include `points` (n, d), `cells` (c, corners),
             `density` (n,), `potentials` (N, n) and `flows` (N, c, d).
@@ -62,11 +65,13 @@ class SavedResult:
     summary: dict[str, Any]
     fields: MutableMapping[str, Floats]
 
-    def __getattr__(self, name: str) -> Floats:
-        try:
-            return self.__dict__["fields"][name]
-        except KeyError:
-            raise AttributeError(f"this result has no field {name!r}") from None
+    def __getattr__(self, name: str) -> Any:
+        summary, fields = vars(self).get("summary", {}), vars(self).get("fields", {})
+        if name in fields:
+            return fields[name]
+        if name not in summary or not name.endswith(_FIGURES) or name == "why_not_guaranteed":
+            raise AttributeError(f"this result has no field {name!r}")
+        return value if isinstance(value := summary[name], bool) else np.array(value, float)[()]
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.fields]

@@ -12,11 +12,13 @@ from mpi4py import MPI
 import numpy as np
 
 from pdemedian.domains.mesh_data import MeshData
-from pdemedian.fem.api import distance, solve
+from pdemedian.fem.api import mesh_distance, solve
 from pdemedian.fem.preparation import mesh_and_samples
 from pdemedian.grid.box import Grid
+from pdemedian.grid.certified.median import certified_median
 from pdemedian.grid.convex_domain import check_for_a_grid, grid_domain, off_the_mesh
 from pdemedian.grid.median import grid_median
+from pdemedian.grid.posed import Posed
 from pdemedian.grid.solver import GridOptions
 from pdemedian.problems.spec import ProblemSpec
 from pdemedian.results.saved import SavedResult, stamped
@@ -30,6 +32,8 @@ TOL = 1e-4
 AGREEMENT = 0.01
 _RESOLUTIONS = {2: (32, 64, 128), 3: (12, 24)}
 _COARSER = 2  # the certified elements then have about as many unknowns as Lagrange's
+_LATTICE_CELLS = 16  # times those of the finest grid
+_ENDS = ("continuous_lower_bound", "continuous_upper_bound")
 _BRACKET = ("dispersion", "lower_bound", "upper_bound", "iterations", "seconds")
 
 Level = dict[str, Any]
@@ -59,7 +63,8 @@ def compare(
 
     Returns:
         On every rank a `SavedResult`. Its summary says whether the two `agree`, and has their
-        figures for each resolution in `levels`. Its fields hold the finest two medians as
+        figures for each resolution in `levels`. They do not agree unless the `brackets_overlap`,
+        the mesh's and that of the certified `lattice`. Its fields hold the finest two medians as
         densities, `grid_density` and `mesh_density_on_grid`, of shape (nx, ny) or (nx, ny, nz).
 
     Raises:
@@ -82,16 +87,22 @@ def compare(
         for resolution in resolutions:
             level, fields = _compared_at(resolution, problem, tol, degree, comm, log)
             levels.append(level)
+        log("bracketing the true dispersion on the lattice")
+        lattice = on_root(comm, lambda: _on_the_lattice(problem, resolutions[-1], agreement))
     for coarse, fine in pairwise(levels):  # by Richardson's rule, at first order
         change = abs(fine["grid_dispersion"] - coarse["grid_dispersion"]) / fine["scale"]
         fine["grid_error_estimate"] = change / (fine["resolution"] / coarse["resolution"] - 1)
     finest = levels[-1]
     differences = ("difference", "mesh_median_excess", "grid_median_excess", "grid_outside")
     disagreement = max(abs(finest[key]) for key in differences)
-    converged = all(level["converged"] for level in levels)
+    converged, overlap = all(level["converged"] for level in levels), None
+    if lattice is not None:
+        overlap = all(_overlap(level, lattice, agreement) for level in levels)
     summary = {
         "converged": converged,
-        "agree": converged and disagreement <= agreement,
+        "agree": converged and disagreement <= agreement and overlap is not False,
+        "lattice": lattice,
+        "brackets_overlap": overlap,
         "disagreement": disagreement,
         "agreement": agreement,
         "tol": tol,
@@ -101,6 +112,25 @@ def compare(
         "inputs": inputs,
     }
     return stamped("compare", summary, fields)
+
+
+def _on_the_lattice(problem: ProblemSpec, resolution: int, agreement: float) -> Level | None:
+    """A second bracket of the true dispersion, which holds whether or not it gets narrow."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # they have been given
+        if (posed := Posed.by(problem)).cost is not None:
+            return None
+        most = _LATTICE_CELLS * posed.grid(resolution).size
+        found = certified_median(
+            posed, min(agreement, AGREEMENT), resolution, most, lambda *_: None
+        )
+    return {key: found.summary[key] for key in (*_ENDS, "guaranteed", "shape", "seconds")}
+
+
+def _overlap(mesh: Level, lattice: Level, agreement: float) -> bool:
+    """Two proofs must meet. An estimate may miss by the `agreement`."""
+    lowers, uppers = ([one[end] for one in (mesh, lattice)] for end in _ENDS)
+    allowed = 0 if mesh["guaranteed"] and lattice["guaranteed"] else agreement * mesh["scale"]
+    return max(lowers) <= min(uppers) + allowed
 
 
 def _compared_at(
@@ -150,7 +180,7 @@ def _compared_at(
         say(f"resolution {resolution}: measuring each median with the other solver")
         median = Image(np.flip(on_grid.density.T, axis=-2), tuple(on_grid.box), "grid median")
         distances = [
-            (weight, distance(mesh, median, sample, cost=cost, tol=tol))
+            (weight, mesh_distance(mesh, median, sample, cost=cost, tol=tol))
             for weight, sample in zip(weights, samples, strict=True)
             if weight > 0
         ]

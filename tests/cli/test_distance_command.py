@@ -41,9 +41,10 @@ def check_against_pot(accuracy):
     return summary
 
 
-def test_it_brackets_exact_transport(capsys):
-    assert main(["distance", *FILES, "--accuracy", "0.06"]) == 0
-    assert len(check_against_pot(0.06)["pairs"]) == 3
+@pytest.mark.parametrize(("on", "solver"), [("auto", "pot"), ("grid", "grid"), ("mesh", "mesh")])
+def test_it_brackets_exact_transport(capsys, on, solver):
+    assert main(["distance", *FILES, "--accuracy", "0.06", "--on", on]) == 0
+    assert [pair["solver"] for pair in check_against_pot(0.06)["pairs"]] == [solver] * 3
     report = capsys.readouterr().out
     assert main(["info", "out"]) == 0
     assert "a.csv to c.csv: in [" in report and report.startswith(capsys.readouterr().out)
@@ -51,8 +52,10 @@ def test_it_brackets_exact_transport(capsys):
     assert Path("again.png").read_bytes() == Path("out/median.png").read_bytes()
 
 
-def test_on_two_ranks():
-    succeeded(pdemedian("distance", *FILES[:2], "--accuracy", 0.06, "--no-plot", ranks=2))
+@pytest.mark.parametrize(("on", "count"), [("grid", 3), ("mesh", 2)])
+def test_on_two_ranks(on, count):
+    options = ("--accuracy", 0.06, "--on", on, "--no-plot")
+    succeeded(pdemedian("distance", *FILES[:count], *options, ranks=2))
     assert check_against_pot(0.06)["ranks"] == 2
 
 
@@ -85,13 +88,14 @@ def test_too_few_nodes_are_not_converged(capsys):
     assert not summary_of("out")["converged"]
 
 
-def test_a_signal_leaves_the_unfinished_pairs_empty(monkeypatch, capsys):
+@pytest.mark.parametrize("on", ["auto", "grid", "mesh"])
+def test_a_signal_leaves_the_unfinished_pairs_empty(monkeypatch, capsys, on):
     def signalled(supervisor, step):
         signal.raise_signal(signal.SIGUSR1)
         return bool(supervisor.reason)
 
     monkeypatch.setattr(Supervisor, "__call__", signalled)
-    assert main(["distance", *FILES]) == 1
+    assert main(["distance", *FILES, "--on", on]) == 1
     assert "stopped the run before 3 of the pairs" in capsys.readouterr().out
     assert Path("out/distances.csv").read_text().splitlines()[1] == "a.csv,0.0,,"
 

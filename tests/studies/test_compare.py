@@ -32,6 +32,8 @@ def test_both_solvers_find_the_exact_answer_and_agree(words, tmp_path):
         assert fine[key] == pytest.approx((4.1 - 1.9) / 3, rel=5e-3)
     assert fine["continuous_lower_bound"] < (4.1 - 1.9) / 3 < fine["continuous_upper_bound"]
     assert fine["grid_outside"] == 0
+    lattice = load(tmp_path / "out").summary["lattice"]
+    assert lattice["continuous_lower_bound"] < (4.1 - 1.9) / 3 < lattice["continuous_upper_bound"]
     assert fine["flow_difference"] < min(0.1, 0.6 * coarse["flow_difference"])
     # All of the last sample's mass crosses y = 3.4 upwards, over a width of 2.
     for flows in map(load(tmp_path / "out").fields.get, ("grid_flows", "mesh_flows_on_grid")):
@@ -74,6 +76,28 @@ def test_a_wrong_bracket_and_wrong_flows_are_caught(words, tmp_path, monkeypatch
     assert level["grid_outside"] == pytest.approx(-0.19, abs=0.03)
     assert level["flow_difference"] == pytest.approx(2, abs=0.1)
     assert "does not account for it" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("factor", "status"), [(1, 0), (1.3, 1), (0.7, 1)])
+def test_two_proved_brackets_must_overlap(words, tmp_path, monkeypatch, capsys, factor, status):
+    right = compare.certified_median
+
+    def moved(*arguments):
+        result = right(*arguments)
+        for end in ("continuous_lower_bound", "continuous_upper_bound"):
+            result.summary[end] *= factor
+        return result
+
+    monkeypatch.setattr(compare, "certified_median", moved)
+    np.save(tmp_path / "left.npy", left := np.repeat([[1.0, 0]], 4, axis=1).repeat(8, axis=0))
+    np.save(tmp_path / "right.npy", 1 - left)
+    text = 'samples = [{ image = "left.npy" }, { image = "right.npy" }]\n[mesh]\nshape = "square"'
+    options = ("--resolution", "16", "--tol", "1e-3", "--agreement", "1", "--no-plot")
+    assert main(words(text, *options)) == status
+    summary = load(tmp_path / "out").summary
+    assert summary["lattice"]["guaranteed"] and summary["levels"][0]["guaranteed"]
+    assert summary["disagreement"] < 0.1 and summary["brackets_overlap"] == (factor == 1)
+    assert ("APART" in capsys.readouterr().out) == (factor != 1)
 
 
 def test_both_solvers_pay_the_cost(words, tmp_path):

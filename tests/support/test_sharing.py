@@ -42,7 +42,8 @@ def report(comm, size):
     assert memory.available_bytes(comm) == 3e9
     raise pm.InputError("measured")
 
-memory._limits_on_this_machine = lambda: [6e9]
+from pdemedian.support.machine import allowance
+allowance._limits_on_this_machine = lambda: [6e9]
 try:
     pm.study(report, [], folder=sys.argv[1], size=[0.5, 0.2], groups=2)
 except pm.InputError as error:

@@ -52,7 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
         options = {name: getattr(arguments, name) for name in ("tol", "agreement", "degree")}
         result = compare(problem, arguments.resolution, **options, log=progress.say)
         levels = result.summary["levels"]
-        report = "\n".join([*map(_described, levels), verdict(result.summary)])
+        lines = [*map(_described, levels), _lattice(result.summary), verdict(result.summary)]
+        report = "\n".join(lines)
         table = list(levels[0]), [level.values() for level in levels]
         on_root(comm, lambda: deliver(result, arguments, report, {_TABLE: table}))
     return status.CONVERGED if result.summary["agree"] else status.NOT_CONVERGED
@@ -78,6 +79,15 @@ def _described(level: dict[str, Any]) -> str:
         f"  the flows from one median differ by {level['flow_difference']:.1%} in L1",
     ]
     return "\n".join(lines) + ("" if level["converged"] else "\n  NOT CONVERGED")
+
+
+def _lattice(summary: dict[str, Any]) -> str:
+    if (found := summary["lattice"]) is None:
+        return "the certified lattice takes no cost, so there is no second bracket"
+    ends = bracket(found["continuous_lower_bound"], found["continuous_upper_bound"], 7)
+    basis = "guaranteed" if found["guaranteed"] else "as an estimate"
+    outcome = "meets the mesh's" if summary["brackets_overlap"] else "is APART from the mesh's"
+    return f"by the lattice the true dispersion lies in {ends}, {basis}: that {outcome}"
 
 
 def _against_the_bracket(level: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from pdemedian.choice.distances import DEFAULT_ACCURACY, OPTIONS, PLACES, checked_options, distances
 from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments, claim_output, deliver
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
@@ -15,8 +16,6 @@ from pdemedian.cli.report import describe_distances
 from pdemedian.cli.solver_options import add_common_arguments
 from pdemedian.cli.supervisor import Supervisor
 from pdemedian.fem.api import DEFAULT_TOL
-from pdemedian.fem.distances import OPTIONS, distance_settings, distances
-from pdemedian.fem.median import DEFAULT_ACCURACY
 from pdemedian.results.names import DISTANCES, DISTANCES_CORNER
 from pdemedian.results.saved import SavedResult
 from pdemedian.support.errors import InputError
@@ -26,6 +25,12 @@ from pdemedian.support.parallel import guarded, on_root
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem_arguments(parser)
     parser.add_argument("--size", type=float, metavar="H", help="of the cells of a shape or .geo")
+    parser.add_argument(
+        "--on",
+        choices=PLACES,
+        default="auto",
+        help="default: images on the grid, small clouds by POT, and all else on a mesh",
+    )
     add_output_arguments(parser)
     add_common_arguments(parser, DEFAULT_TOL).add_argument(
         "--accuracy",
@@ -45,9 +50,9 @@ def run(arguments: argparse.Namespace) -> int:
     flags = {key: flag for key in OPTIONS if (flag := getattr(arguments, key)) is not None}
     with supervisor.listening(), guarded(comm):
         problem = on_root(comm, lambda: problem_from_arguments(arguments, size=arguments.size))
-        distance_settings(problem, flags)  # refuses them before the folder is taken
+        checked_options(problem, flags, arguments.on)  # refuses them before the folder is taken
         on_root(comm, lambda: claim_output(arguments, problem, DISTANCES))
-        result = distances(problem, **flags, callback=supervisor, log=progress.say)
+        result = distances(problem, **flags, on=arguments.on, callback=supervisor, log=progress.say)
         progress.close()
         on_root(comm, lambda: _finish(result, arguments))
     return status.CONVERGED if result.summary["converged"] else status.NOT_CONVERGED

@@ -1,4 +1,4 @@
-"""`pdemedian grid`: a median on a grid, by Douglas–Rachford."""
+"""`pdemedian grid`: a median on a grid, certified or by Douglas–Rachford."""
 
 import argparse
 from contextlib import closing
@@ -8,21 +8,31 @@ from pdemedian.cli import status
 from pdemedian.cli.output import add_output_arguments, claim_output, deliver
 from pdemedian.cli.problem import add_problem_arguments, problem_from_arguments
 from pdemedian.cli.progress import Progress
+from pdemedian.cli.report import describe_grid
 from pdemedian.grid.median import grid_median
 from pdemedian.grid.solver import MAX_ITERATIONS, TOL
-from pdemedian.results.brackets import bracket
 
-_OPTIONS = ("resolution", "tol", "max_iterations", "step", "relaxation")
+_OPTIONS = ("resolution", "accuracy", "max_cells", "tol", "max_iterations", "step", "relaxation")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem_arguments(parser)
     add_output_arguments(parser)
     parser.add_argument(
+        "--accuracy",
+        type=float,
+        help="refine until the true least dispersion is known to this share; without it, "
+        "Douglas–Rachford solves on one grid",
+    )
+    parser.add_argument(
+        "--max-cells", type=int, metavar="N", help="stop refining there; default: by the memory"
+    )
+    parser.add_argument(
         "--resolution",
         type=int,
         metavar="CELLS",
-        help="along the longest side; default: the images' own, up to 256 in 2D and 48 in 3D",
+        help="along the longest side, and with --accuracy the least; default: the images' own, "
+        "without --accuracy up to 256 in 2D and 48 in 3D",
     )
     parser.add_argument(
         "--tol", type=float, default=TOL, help=f"relative width of the bracket; default: {TOL:g}"
@@ -50,14 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     claim_output(arguments, problem)
     options = {key: getattr(arguments, key) for key in _OPTIONS}
     with closing(Progress(enabled=not arguments.quiet)) as progress:
-        show = partial(progress.update, "grid", tol=arguments.tol)
+        show = partial(progress.update, "grid", tol=arguments.accuracy or arguments.tol)
         result = grid_median(problem, **options, callback=show)
-    summary = result.summary
-    verdict = (
-        f"{'converged' if summary['converged'] else 'NOT CONVERGED'} after "
-        f"{summary['iterations']} iterations: the least dispersion on the "
-        f"{' × '.join(map(str, summary['shape']))} grid lies in "
-        f"{bracket(summary['lower_bound'], summary['upper_bound'])} (gap {summary['gap']:.1e})"
-    )
-    deliver(result, arguments, "\nnote: ".join([verdict, *summary["notes"]]), {})
-    return status.CONVERGED if summary["converged"] else status.NOT_CONVERGED
+    deliver(result, arguments, describe_grid(result.summary), {})
+    return status.CONVERGED if result.converged else status.NOT_CONVERGED

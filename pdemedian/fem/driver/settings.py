@@ -19,6 +19,7 @@ from pdemedian.fem.methods.method import Method
 from pdemedian.fem.methods.primal_dual.method import PrimalDual
 from pdemedian.fem.methods.snes.method import Snes
 from pdemedian.fem.methods.splitting.method import Splitting
+from pdemedian.results.step import Step as Step
 from pdemedian.support.coordinates import positive_number, real_array
 from pdemedian.support.errors import InputError
 from pdemedian.support.text import FilePath, choices, shown
@@ -37,20 +38,6 @@ DEFAULT_TOL = 1e-4
 DEFAULT_CHECKPOINT_INTERVAL = 600.0
 
 Values = float | Sequence[float]
-
-
-@dataclass(frozen=True)
-class Step:
-    """What a callback is told after each step."""
-
-    p: float
-    eps: float
-    method: str  # the one stepping now, which may be another that starts the chosen one
-    iteration: int
-    gap: float  # the best relative Fenchel gap so far in this stage
-    tol: float
-    element: str = DEFAULT_ELEMENT  # "quadratic" while the lower bound of `certify` is solved for
-    nodes: int = 0  # of the mesh of this level
 
 
 @dataclass(frozen=True, kw_only=True)

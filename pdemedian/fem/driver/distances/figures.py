@@ -26,7 +26,7 @@ def distance_figures(inputs: Inputs, settings: Settings) -> Record:
         summary = Run(inputs, settings).solve().summary
         figures = {key: 2 * float(summary[key]) for key in _BOUNDS}
         figures |= {key: summary[key] for key in _CLAIMS}
-        return {"distance": 2 * summary["dispersion"], **figures}
+        return {"distance": 2 * summary["dispersion"], "solver": "mesh", **figures}
 
     # Moving only their difference also resolves samples that are nearly the same.
     with guarded(geometry.ranks.comm):
@@ -41,6 +41,7 @@ def distance_figures(inputs: Inputs, settings: Settings) -> Record:
     ends = geometry.unit * np.array([moved.lower_bound, moved.upper_bound, lower, math.inf])
     return {
         "distance": ends[1],
+        "solver": "mesh",
         **dict(zip(_BOUNDS, ends.tolist(), strict=True)),
         "continuous_gap": relative_gap(*ends[2:]),
         "guaranteed": not (doubts := claims.why_not_guaranteed(inputs)),

@@ -1,0 +1,1 @@
+"""The certified lattice: a bracket of the true dispersion or distance, from cosine transforms."""
