@@ -14,6 +14,7 @@ from pdemedian.grid.certified import tuning
 from pdemedian.grid.certified.cones import flow_cones, slope_cones
 from pdemedian.grid.certified.lattice import Lattice
 from pdemedian.grid.certified.sampling import Atoms, Pixels
+from pdemedian.grid.certified.sides import _without_debts
 from pdemedian.reference import grid_median
 
 ONE = threads.Threads()
@@ -85,6 +86,16 @@ def test_the_slack_bounds_the_way_to_the_cells_closely(cells):
     moved = pixels.masses(grid, ONE)[(x * cells).astype(int), 0]
     exact = wasserstein_distance(0.1 + 0.7 * x, x, values[(x * 7).astype(int), 0], moved)
     assert exact - 1e-4 <= pixels.slack(grid, ONE) <= 1.5 * exact
+
+
+@pytest.mark.parametrize("shape", [(13, 8), (5, 1, 7)])
+def test_negative_masses_are_paid_from_nearby(shape):
+    masses = np.random.default_rng(0).uniform(1, 2, shape)
+    masses.flat[0] = -0.5
+    masses /= masses.sum()
+    paid = _without_debts(masses)
+    assert paid.flat[0] == 0 and paid.min() >= 0 and paid.sum() == pytest.approx(1, abs=1e-15)
+    assert paid[2:] == pytest.approx(masses[2:], rel=1e-14)
 
 
 def test_the_gap_falls_with_the_square_of_the_cells_on_smooth_pictures(monkeypatch):

@@ -107,12 +107,11 @@ class Flows(Side):
         self.mean = 0.0 if weights is None else np.einsum("i,ik->k", weights, fields).astype(dtype)
 
     def checked(self) -> Above:
-        """Clip the median, and repair the flows by one solve. It ends the iteration."""
+        """Make the median a measure, and repair the flows by one solve. It ends the iteration."""
         self._finish()
         lattice, faces, median = self.lattice, self.faces.astype(float), np.zeros(self.level.size)
         if self.weights is not None:
-            np.maximum(self.level, 0, out=median)
-            median /= median.sum()
+            median = _without_debts(self.level.reshape(lattice.grid.shape).astype(float)).ravel()
         xi = lattice.defect(faces, self.loads, median, lattice.zeros())
         lattice.poisson().solve(lattice.fields(xi))
         lattice.add_gradient(xi, faces)
@@ -158,3 +157,20 @@ class Potentials(Side):
         slopes = lattice.measure(self.cones, faces)[1]
         earned = lattice.fields(np.multiply(u, self.loads, out=faces[0]))
         return Below(lattice.fields(u), slopes, earned.reshape(lattice.count, -1).sum(axis=1))
+
+
+def _without_debts(masses: Floats) -> Floats:
+    """A probability near `masses`: each negative one is paid from the least block that can.
+
+    Clipping and scaling would fetch that mass from all over the box.
+    """
+    if masses.size == 1:
+        return np.ones_like(masses)
+    even = np.pad(masses, [(0, count % 2) for count in masses.shape])
+    corners = [tuple(slice(k, None, 2) for k in at) for at in np.ndindex((2,) * masses.ndim)]
+    blocks = _without_debts(sum(even[corner] for corner in corners))
+    np.maximum(even, 0, out=even)
+    np.divide(blocks, sum(even[corner] for corner in corners), out=blocks, where=blocks > 0)
+    for corner in corners:
+        even[corner] *= blocks
+    return even[tuple(map(slice, masses.shape))]
