@@ -6,23 +6,12 @@ from pathlib import Path
 
 from pdemedian.problems.files import named_mesh, problem_from_files, read_problem
 from pdemedian.problems.spec import ProblemSpec
+from pdemedian.samples.reading import Reading
 from pdemedian.samples.tables.first_row import FIRST_ROWS
 from pdemedian.samples.weights import normalised_weights
 from pdemedian.support.errors import InputError
 
-# The options of `read_sample`, and what takes their place in a problem file.
-_KEYS = {
-    "bright": "bright = true",
-    "white": "white",
-    "read_as": "image or points",
-    "first_row": "first_row",
-    "variable": "variable",
-    "no_data": "no_data",
-    "pixel_size": "pixel_size",
-    "columns": "columns",
-    "stack": "stack = true",
-    "clip_negative": "clip_negative = true",
-}
+_KEYS = [key for key in vars(Reading()) if key != "box"]  # those that are flags too
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,9 +78,8 @@ def _named_problem(
     for key, value in reading.items():
         if value is not None and value is not False:
             flag = "--" + key.replace("_", "-")
-            raise InputError(
-                f"{flag} is for sample files: in {first}, set {_KEYS[key]} on a sample"
-            )
+            setting = "image or points" if key == "read_as" else key + " = true" * (value is True)
+            raise InputError(f"{flag} is for sample files: in {first}, set {setting} on a sample")
     problem = read_problem(first)
     if mesh_file is not None:
         if problem.frame is not None:

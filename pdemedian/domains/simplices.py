@@ -79,13 +79,13 @@ def distinct_rows(rows: Floats | Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[original]
 
 
-def components(count: int, starts: Ints, ends: Ints) -> Ints:
-    """For each of `count` nodes, the number of the piece that these links join it to."""
+def components(count: int, starts: Ints, ends: Ints) -> tuple[int, Ints]:
+    """How many pieces these links join `count` nodes into, and the piece of each node."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
     links = coo_array((np.ones(len(starts), dtype=bool), (starts, ends)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    return connected_components(links, directed=False)
 
 
 def position(point: Floats) -> str:

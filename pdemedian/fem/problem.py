@@ -32,10 +32,8 @@ class Problem:
     def balanced(self, defect: Floats) -> Floats:
         """Take each column's sum out of it, evenly and in place. Return the sums. Collective."""
         element = self.element
-        sums, even = (
-            element.unknowns.sum(defect),
-            element.from_sites(element.masses / element.measure),
-        )
+        sums = element.unknowns.sum(defect)
+        even = element.from_sites(element.masses / element.measure)
         defect[: len(even)] -= np.outer(even, sums)
         return sums
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pdemedian.fem.driver.recovery import Solution
 from pdemedian.fem.elements.element import Iterate
 from pdemedian.fem.elements.lagrange import Lagrange
-from pdemedian.fem.geometry.polynomials import Fields, Piecewise
+from pdemedian.fem.geometry.polynomials import Fields, Piecewise, hats_at
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.part import RankPart
 from pdemedian.results.pixels import mesh_to_pixels
@@ -134,11 +134,8 @@ class Result:
     def _cellwise(self, name: str, field: Piecewise) -> dolfinx.fem.Function:
         shape = field.values.shape[1 + field.degree :]
         space = dolfinx.fem.functionspace(self.mesh, ("DG", field.degree, *[shape] * len(shape)))
-        function, points = (
-            dolfinx.fem.Function(space, name=name),
-            space.element.interpolation_points,
-        )
-        values = field.at(np.column_stack([1 - points.sum(axis=1), points]))
+        function = dolfinx.fem.Function(space, name=name)
+        values = field.at(hats_at(space.element.interpolation_points))
         dofs = space.dofmap.list[: len(values)]
         _values(function)[dofs] = values.reshape(*dofs.shape, function.x.block_size)
         function.x.scatter_forward()

@@ -22,7 +22,7 @@ from pdemedian.problems.costs import COST_KEYS, cost_reader
 from pdemedian.problems.names import sample_names, stack_label
 from pdemedian.problems.samples import SAMPLES
 from pdemedian.problems.spanning import problem_from_samples, spanned_by
-from pdemedian.problems.spec import FirstFile, ProblemSpec, Source
+from pdemedian.problems.spec import FirstFile, ProblemSpec, Source, opened
 from pdemedian.problems.toml_tables import NUMBER, NUMBERS, TEXT, WORD, Kind, check_keys, is_number
 from pdemedian.samples.files import read_sample, read_samples
 from pdemedian.samples.reading import Reading
@@ -162,7 +162,7 @@ def read_problem(path: FilePath) -> ProblemSpec:
         if has_domain or known:
             place: dict[str, Any] = {"mesh": _mesh_source(mesh_table), "sources": sources}
         elif all(SAMPLES[_kind_of(table)].spans for table in tables):
-            samples = [one(None, None) if isinstance(one, partial) else one for one in sources]
+            samples = opened(sources, None, None)
             place = spanned_by(samples, mesh_table.get("size"), mesh_table.get("radius"))
         else:
             raise InputError("a file or a shape is needed, unless all samples are images or points")

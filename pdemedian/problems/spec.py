@@ -50,7 +50,7 @@ class ProblemSpec:
         """Read the samples, for a domain in R^dimension. Only fields and groups need `mesh`."""
         if self.needs_mesh and mesh is None:
             raise InputError(f"{self.needs_mesh}, and none is given")
-        samples = [s(mesh, dimension) if isinstance(s, partial) else s for s in self.sources]
+        samples = opened(self.sources, mesh, dimension)
         for sample in samples:
             if isinstance(sample, Image) and (axes := sample.values.ndim) != dimension:
                 raise InputError(
@@ -104,3 +104,7 @@ class ProblemSpec:
     def input_hashes(self) -> dict[str, str]:
         """The SHA-256 of each input file."""
         return {name: file_hash(path) for name, path in self.all_files().items()}
+
+
+def opened(sources: list[Source], mesh: MeshData | None, dimension: int | None) -> list[Measure]:
+    return [one(mesh, dimension) if isinstance(one, partial) else one for one in sources]

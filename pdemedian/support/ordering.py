@@ -39,7 +39,3 @@ class Ordering:
     def without_gaps(self) -> "Ordering":
         """The same order, in the blocks that any rows labelled 0, 1, 2, … fall into."""
         return Ordering(self._comm, self.positions())
-
-    def gather(self, owned: Floats) -> Floats:
-        """All rows in order on rank 0, and none elsewhere. For output, never for a solve."""
-        return Route(self._comm, np.zeros(self.block_size, dtype=int)).send(self.to_block(owned))

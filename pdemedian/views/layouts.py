@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from pdemedian.problems.spec import ProblemSpec
+from pdemedian.problems.spec import ProblemSpec, opened
 from pdemedian.results.folders.folder import atomic_file, remove_partials
 from pdemedian.results.folders.ownership import require_replaceable
 from pdemedian.results.names import PIXELS, VERTICES
@@ -25,7 +25,7 @@ from pdemedian.samples.placement import covering_pixels, on_one_grid
 from pdemedian.samples.tables.table import TABLE_SUFFIXES
 from pdemedian.samples.vertices import is_vertex_file, vertex_suffix, write_vertices
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.limits import MAX_PIXELS
 
 _NOTABLE_LOSS = 1e-3
@@ -48,22 +48,21 @@ def layout_of(problem: ProblemSpec, dimension: int, *, draw: bool) -> Layout | s
     if problem.needs_mesh:
         return None
     with warnings.catch_warnings(action="ignore"):  # they were given at the first reading
-        samples: list[Any] = [
-            one(None, dimension) if isinstance(one, partial) else one for one in problem.sources
-        ]
+        samples = opened(problem.sources, None, dimension)
         if problem.frame and isinstance(samples[0], GlobePoints):  # maps that went onto a sphere
-            first: Any = read_samples(like, **reading)[0]
+            first = cast(Image, read_samples(like, **reading)[0])
             return _like(partial(globe_to_pixels, **pixel_borders(first)), None, problem, draw)
     if like.suffix.lower() in TABLE_SUFFIXES and (lattice := common_lattice(samples)):
         writers: Any = {PIXELS + like.suffix.lower(): partial(write_lattice, box=lattice[1])}
         return Layout(partial(mesh_to_pixels, shape=lattice[0], box=lattice[1]), writers)
-    if not all(isinstance(sample, Image) for sample in samples):
+    if len(images := [one for one in samples if isinstance(one, Image)]) < len(samples):
         return None
-    shape, box, before = samples[0].values.shape, samples[0].box, None
-    if not on_one_grid(samples):
-        if samples[0].frame is None or any(sample.box is None for sample in samples):
+    shape, before = images[0].values.shape, None
+    box: Any = images[0].box
+    if not on_one_grid(images):
+        if images[0].frame is None or any(image.box is None for image in images):
             return f"there is no {PIXELS}, since the images are not on one grid"
-        shape, box, before = covering_pixels(samples)
+        shape, box, before = covering_pixels(images)
         if math.prod(shape) > MAX_PIXELS:
             raise InputError(f"it would take {math.prod(shape):,} pixels to cover all samples")
     return _like(partial(mesh_to_pixels, shape=shape, box=box), before, problem, draw)
@@ -71,8 +70,7 @@ def layout_of(problem: ProblemSpec, dimension: int, *, draw: bool) -> Layout | s
 
 def write_layout(layout: Layout, values: Floats, folder: Path) -> None:
     if values.ndim > 1 and (lost := 1 - values.sum()) > _NOTABLE_LOSS:
-        message = f"{PIXELS} lacks {100 * lost:.3g}% of the median, which is outside the pixels"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{PIXELS} lacks {100 * lost:.3g}% of the median, which is outside the pixels")
     for name, write in layout.writers.items():
         require_replaceable(folder / name)
         remove_partials(folder, [name])

@@ -1,7 +1,6 @@
 """`pdemedian line`: the exact median of the samples in tables or arrays."""
 
 import argparse
-import hashlib
 import sys
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -16,6 +15,7 @@ from pdemedian.results.saved import stamped
 from pdemedian.samples.line.files import read_line_samples
 from pdemedian.samples.line.histograms import TableLayout
 from pdemedian.support.arrays import Floats
+from pdemedian.support.text import file_hash
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,32 +49,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("positions", "names", "sample"),
         help="what a first row of numbers holds",
     )
-    table.add_argument(
-        "--positions",
-        type=float,
-        nargs="+",
-        metavar="X",
-        help="the point of each bin, or of the first and last; default: 0, 1, 2, …",
-    )
-    table.add_argument(
-        "--edges",
-        type=float,
-        nargs="+",
-        metavar="X",
-        help="spread mass evenly between these edges: all of them, or the first and last",
-    )
+    for flag, purpose in (
+        ("--positions", "the point of each bin, or of the first and last; default: 0, 1, 2, …"),
+        ("--edges", "spread mass evenly between these edges: all of them, or the first and last"),
+    ):
+        table.add_argument(flag, type=float, nargs="+", metavar="X", help=purpose)
     table.add_argument(
         "--histograms", choices=("rows", "columns"), help="where each one lies; default: rows"
     )
-    table.add_argument(
-        "--position-column", metavar="COLUMN", help="the bins' points, in columns or a long table"
-    )
-    table.add_argument(
-        "--sample-column", metavar="COLUMN", help="in a long table, says whose each row is"
-    )
-    table.add_argument(
-        "--mass-column", metavar="COLUMN", help="in a long table, the mass at each row's point"
-    )
+    for flag, purpose in (
+        ("--position-column", "the bins' points, in columns or a long table"),
+        ("--sample-column", "in a long table, says whose each row is"),
+        ("--mass-column", "in a long table, the mass at each row's point"),
+    ):
+        table.add_argument(flag, metavar="COLUMN", help=purpose)
     table.add_argument(
         "--observations",
         choices=("rows", "columns"),
@@ -92,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
     found = line_median(
         table.samples, weights, selection=arguments.selection, theta=arguments.theta
     )
-    inputs = {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in arguments.tables}
+    inputs = {str(path): file_hash(path) for path in arguments.tables}
     summary = {**found.summary, "table": asdict(layout), "notes": table.notes, "inputs": inputs}
     result = stamped("line", summary, found.fields)
     rows = zip(summary["names"], result.weights.tolist(), summary["distances"], strict=True)

@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from mpi4py import MPI
 
@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         with together(comm):
             whole = None if comm.rank else problem_from_arguments(arguments, size=arguments.size)
         without_samples = on_root(comm, lambda: whole and replace(whole, sources=[]))
-        problem: Any = whole or without_samples  # rank 0 sends each rank what its cells need
+        # Rank 0 sends each rank what its cells need.
+        problem = cast(ProblemSpec, whole or without_samples)
         options = solver_options(arguments, supervisor) | {"checkpoint": folder / CHECKPOINT}
         check_options(problem, options)
         warn_if_alone(problem.names)
@@ -74,16 +75,16 @@ def _store(result: Result, folder: Path, *, overwrite: bool) -> None:
 
 def _claim(arguments: argparse.Namespace, problem: ProblemSpec) -> bool:
     """Take the output folder, and return whether a result there may be replaced."""
-    folder, origin = arguments.output, problem.origin()
+    folder = arguments.output
     earlier = read_record(folder / SUMMARY) if is_own(folder / SUMMARY) else {}
     has_checkpoint = (folder / CHECKPOINT).exists()
     # A checkpoint vouches for the problem. A full disk may have left a stopped run without one.
     was_stopped = earlier.get("status") == "interrupted" and all(
-        earlier.get(key) == value for key, value in plain(origin).items()
+        earlier.get(key) == value for key, value in plain(problem.origin()).items()
     )
     resuming = arguments.resume and (has_checkpoint or was_stopped)
     unfinished = has_checkpoint and not earlier.get("converged")
-    claim_output(arguments, None, PARAVIEW, resuming=resuming or unfinished)
+    claim_output(arguments, problem, PARAVIEW, resuming=resuming or unfinished)
     require_replaceable(folder / CHECKPOINT, "checkpoint")
     if unfinished and not (resuming or arguments.overwrite):
         raise InputError(

@@ -139,10 +139,10 @@ def _check_measures(points: Floats, cells: Ints, name: str) -> None:
 
 
 def _check_connected(points: Floats, cells: Ints, doubled: int, name: str) -> None:
-    piece = components(
+    pieces, piece = components(
         len(points), np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
     )
-    if (pieces := piece.max() + 1) > 1:
+    if pieces > 1:
         hint = (
             f". {doubled:,} node(s) lie exactly on others: merge them (in gmsh, use "
             "BooleanFragments or Coherence)"

@@ -46,7 +46,7 @@ def weld(raw: RawMesh, pieces: Ints | None = None) -> None:
             f"{len(cut):,} node(s) nearly coincide, first at {position(points[cut[0]])}, but "
             "differ by more than rounding: the mesh is cut there, and no mass crosses the cut"
         )
-    _merge(raw, components(len(points), a[near], b[near])[:, None])
+    _merge(raw, components(len(points), a[near], b[near])[1][:, None])
 
 
 def _rounding(points: Floats) -> float:

@@ -5,11 +5,9 @@ import math
 from mpi4py import MPI
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
 
-from pdemedian.domains.simplices import position
+from pdemedian.domains.simplices import components, position
 from pdemedian.fem.linalg.gradient import lengths
 from pdemedian.fem.linalg.layout import Layout
 from pdemedian.support.arrays import Floats, Ints
@@ -40,12 +38,12 @@ def check_connected(nodes: Layout, cells: Ints) -> None:
 def count_pieces(layout: Layout, joined: Ints, slots: int = 1) -> int:
     """Of the `slots` of all rows, where each row of `joined` ties some together. Collective."""
     comm, first = layout.ranks.comm, np.repeat(joined[:, 0], joined.shape[1])
-    count, labels = _components(first, joined.ravel(), layout.size * slots)
+    count, labels = components(layout.size * slots, first, joined.ravel())
     labels = labels + (comm.exscan(count) or 0)
     owners = layout.update_ghosts(labels.astype(float).reshape(-1, slots)).astype(int).ravel()
     differ = labels != owners
     links = np.hstack(comm.allgather(np.unique([labels[differ], owners[differ]], axis=1)))
-    return _components(links[0], links[1], comm.allreduce(count))[0]
+    return components(comm.allreduce(count), *links)[0]
 
 
 def is_convex(comm: MPI.Intracomm, boundary: Floats, measure: float) -> bool:
@@ -71,8 +69,3 @@ def is_convex(comm: MPI.Intracomm, boundary: Floats, measure: float) -> bool:
 
 def _as_keys(points: Floats) -> Floats:
     return np.ascontiguousarray(points).view(f"V{points.shape[1] * points.itemsize}").ravel()
-
-
-def _components(first: Ints, second: Ints, size: int) -> tuple[int, Ints]:
-    graph = coo_array((np.ones(first.size, dtype=bool), (first, second)), shape=(size, size))
-    return connected_components(graph, directed=False)

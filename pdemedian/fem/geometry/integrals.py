@@ -62,10 +62,8 @@ class Squares:
         coefficients, s = np.ascontiguousarray(pieces.T), _dot(values, values)
         middle = coefficients.mean(axis=1, keepdims=True)
         along = _dot(coefficients, middle).min(axis=0).clip(min=0)
-        least, most = (
-            along**2 / _dot(middle, middle)[0].clip(min=1e-300),
-            _dot(coefficients, coefficients),
-        )
+        least = along**2 / _dot(middle, middle)[0].clip(min=1e-300)
+        most = _dot(coefficients, coefficients)
         mean = (weights @ s).clip(min=1e-300)
         return cls(values, weights, mean, s - mean, least, most.max(axis=0))
 
@@ -122,10 +120,8 @@ def positive_squares(field: Floats, tolerance: Floats) -> Floats:
     """At least the mean of (v₊)² on each simplex, for one component."""
 
     def judge(pieces: Floats, _: Ints) -> tuple[Floats, Floats]:
-        high, known = (
-            mean_square(*at_points(pieces.clip(min=0), 4)),
-            pieces.mean(axis=(1, 2)).clip(min=0) ** 2,
-        )
+        high = mean_square(*at_points(pieces.clip(min=0), 4))
+        known = pieces.mean(axis=(1, 2)).clip(min=0) ** 2
         return high[:, None], (high - known) * (pieces.min(axis=(1, 2)) < 0)
 
     return over_pieces(field, judge, tolerance)[0][:, 0]

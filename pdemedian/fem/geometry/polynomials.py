@@ -61,7 +61,12 @@ def rule(d: int, degree: int) -> tuple[Floats, Floats]:
     if d > 1 and 0 < degree <= 15:
         family = basix.QuadratureType.xiao_gimbutas
     points, weights = basix.make_quadrature(basix.CellType[SIMPLICES[d]], degree, rule=family)
-    return np.column_stack([1 - points.sum(axis=1), points]), weights / weights.sum()
+    return hats_at(points), weights / weights.sum()
+
+
+def hats_at(points: Floats) -> Floats:
+    """The barycentric coordinates of points of the reference cell."""
+    return np.column_stack([1 - points.sum(axis=1), points])
 
 
 def mean_weights(degree: int, corners: int) -> Floats:

@@ -31,17 +31,11 @@ class CellGradient(Gradient):
         weights: Floats,
         at_sites: Floats,
     ) -> None:
-        stencil, by_cone = (
-            rows.repeat(slopes.shape[1], axis=0),
-            slopes.reshape(-1, *slopes.shape[2:]),
-        )
+        stencil = rows.repeat(slopes.shape[1], axis=0)
+        by_cone = slopes.reshape(-1, *slopes.shape[2:])
         super().__init__(unknowns, stencil, by_cone, weights.ravel())
-        self.rows, self.private, self.at_sites, self.cones_in_cell = (
-            rows,
-            private,
-            at_sites,
-            slopes.shape[1],
-        )
+        self.rows, self.private, self.at_sites = rows, private, at_sites
+        self.cones_in_cell = slopes.shape[1]
 
     def heaviest(self, masses: Floats) -> Ints:
         in_cells = np.pad(masses, (0, self.unknowns.size - len(masses)))[self.rows].sum(axis=1)

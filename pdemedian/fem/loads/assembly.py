@@ -1,6 +1,5 @@
 """From samples of any kind to their loads on an element, b_i[k] = ∫φ_k dν_i."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +9,7 @@ from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.loads.kinds import Given, as_sample, identity
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 
 _NOTABLE_LOSS = 1e-6
 
@@ -80,7 +79,7 @@ def assemble_loads(geometry: Geometry, samples: Sequence[Given], degree: int = 1
         loads.add(geometry, replace(moments, **known), name)
         if moments.outside > _NOTABLE_LOSS and geometry.ranks.comm.rank == 0:
             lost = f"{100 * moments.outside:.3g}% of the mass is outside the domain"
-            warnings.warn(f"{name}: {lost} and is left out", InputWarning, stacklevel=2)
+            warn(f"{name}: {lost} and is left out")
     return loads
 
 

@@ -37,10 +37,8 @@ class Atoms:
             raise RuntimeError("a fault in pdemedian: a point was lost between two meshes")
         route = Route(geometry.ranks.comm, places.ranks)
         cells, hats, masses = map(route.send, (places.cells, places.hats, self.masses))
-        totals, shares = (
-            np.zeros((geometry.cells.size, *[hats.shape[1]] * degree)),
-            masses[:, None] * hats,
-        )
+        totals = np.zeros((geometry.cells.size, *[hats.shape[1]] * degree))
+        shares = masses[:, None] * hats
         add_rows(totals, cells, shares[:, :, None] * hats[:, None] if degree == 2 else shares)
         placed = np.einsum("pk,pkd->pd", hats, geometry.points[geometry.corners[cells]])
         return Moments(totals, None, on_finer=Atoms(placed, masses, self.moves), **self.moves)

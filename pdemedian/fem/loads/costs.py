@@ -183,10 +183,8 @@ def _spread_within(means: Floats, low: Floats, high: Floats) -> Floats:
 
 def _widen_to(spread: Floats, cells: Ints, means: Floats, values: Floats) -> None:
     """So that it holds the `values` (pieces, points, k, k) in these `cells`."""
-    both, unit = (
-        (means @ np.linalg.inv(values), values @ np.linalg.inv(means)),
-        np.eye(means.shape[-1]),
-    )
+    both = (means @ np.linalg.inv(values), values @ np.linalg.inv(means))
+    unit = np.eye(means.shape[-1])
     shrunk, grown = (np.linalg.norm(x - unit, axis=(2, 3)).max(axis=1) for x in both)
     np.minimum.at(spread[:, 0], cells, 1 / (1 + shrunk))
     np.maximum.at(spread[:, 1], cells, 1 + grown)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from pdemedian.fem.geometry.polynomials import add_rows, rule
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.samples.formulas.formula import Formula, formula_range
 from pdemedian.support.arrays import Floats, Ints
-from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.errors import InputError, warn
 from pdemedian.support.parallel import together
 
 Density = Callable[[Floats], Floats]
@@ -81,7 +80,7 @@ class Probed:
             moments = kept_if_close(geometry, moments, found) if self.is_first else found
         note = "it has features too fine to integrate, and the bracket may miss the answer"
         if unseen > most and self.is_first and geometry.ranks.comm.rank == 0:
-            warnings.warn(f"{self.name}: {note}", InputWarning, stacklevel=2)
+            warn(f"{self.name}: {note}")
         later = Probed(density, self.name, is_first=False)
         return replace(moments, on_finer=later, note=note * bool(unseen > most))
 

@@ -11,7 +11,7 @@ import ufl
 
 from pdemedian.domains.distribute import SIMPLICES
 from pdemedian.fem.geometry.cells import Geometry
-from pdemedian.fem.geometry.polynomials import rule
+from pdemedian.fem.geometry.polynomials import hats_at, rule
 from pdemedian.fem.linalg.form_cache import compiled
 from pdemedian.fem.loads.densities import batches
 from pdemedian.fem.loads.held import Held
@@ -39,7 +39,7 @@ class Polynomials:
             return self
         transfer, element = geometry.from_coarser, basis(geometry.dimension, self.degree)
         parents, shapes = transfer.inherit(self.on(transfer.coarse).values), transfer.shapes()
-        values = values_at(element, parents, _barycentric(element.points), shapes[:, :, 1:])
+        values = values_at(element, parents, hats_at(element.points), shapes[:, :, 1:])
         return Polynomials(geometry, values, self.degree, self.exact)
 
     def bounds(self) -> Floats:
@@ -100,11 +100,8 @@ class Form:
     name: str
 
     def moments(self, geometry: Geometry, degree: int) -> Moments:
-        mesh, pieces, scalar = (
-            geometry.given_mesh,
-            geometry.pieces,
-            _checked(geometry, self.density, self.name),
-        )
+        mesh, pieces = geometry.given_mesh, geometry.pieces
+        scalar = _checked(geometry, self.density, self.name)
         shares = _tested(dolfinx.fem.functionspace(mesh, ("DG", 1)), scalar)
         if pieces is not None:
             # A corner's share is spread evenly over the pieces that have that corner.
@@ -151,7 +148,7 @@ def projected(geometry: Geometry, density: Expression) -> Polynomials:
         return Polynomials(geometry, values, degree, exact)
     corners = basix.geometry(given.cell_type)
     degree = degree if len(corners) == d + 1 else min(d * degree, _HIGHEST_DEGREE)
-    hats = _barycentric(basis(d, degree).points)
+    hats = hats_at(basis(d, degree).points)
     values = values_at(given, values[pieces.parents], hats, corners[pieces.corners])
     return Polynomials(geometry, geometry.from_pieces(values), degree, exact)
 
@@ -160,10 +157,6 @@ def projected(geometry: Geometry, density: Expression) -> Polynomials:
 def basis(d: int, degree: int) -> basix.finite_element.FiniteElement:
     cell, variant = basix.CellType[SIMPLICES[d]], basix.LagrangeVariant.gll_warped
     return basix.create_element(basix.ElementFamily.P, cell, degree, variant, discontinuous=True)
-
-
-def _barycentric(points: Floats) -> Floats:
-    return np.column_stack([1 - points.sum(axis=1), points])
 
 
 def values_at(
