@@ -23,7 +23,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 ROOT = Path(__file__).parents[1]
-OWNERS = ("driver", "methods.splitting", "methods.primal_dual", "methods.snes")
+OWNERS = ("driver", "methods", "methods.splitting", "methods.primal_dual", "methods.snes")
 
 
 def problems(stacks):
@@ -37,7 +37,8 @@ def problems(stacks):
     specks = [gaussian_filter(1.0 * (one > 0.99), 1) for one in random.random((3, 64, 64))]
     noise, disks = random.random((3, 16, 16)), pm.case("disks").samples
     coarse, fine = pm.make_mesh("square", 1 / 16), pm.make_mesh("square", 1 / 64)
-    nested = pm.make_mesh("square", 1 / 24, refine=2)
+    nested, cube = pm.make_mesh("square", 1 / 24, refine=2), pm.make_mesh("cube", 1 / 16)
+    balls, dear = pm.case("balls").samples, pm.Formula("1 + 3 * (hypot(x - 0.5, y - 0.5) < 0.2)")
     found = {
         "smooth to 1e-3": lambda: pm.solve(coarse, smooth, accuracy=1e-3),
         "disks to 3e-3": lambda: pm.solve(coarse, disks, accuracy=3e-3),
@@ -46,12 +47,19 @@ def problems(stacks):
         "smooth, Newton": lambda: pm.solve(fine, smooth, tol=1e-6),
         "specks, Newton, p = 16": lambda: pm.solve(fine, specks, p=16, tol=1e-6),
         "specks, refined": lambda: pm.solve(nested, specks, method="splitting", tol=2e-4),
+        "disks, mixed, Newton": lambda: pm.solve(nested, disks, element="mixed", tol=1e-6),
+        "balls": lambda: pm.solve(cube, balls),
+        "smooth, snes": lambda: pm.solve(fine, smooth, p=16, eps=1e-3, method="snes"),
+        "noise, snes": lambda: pm.solve(coarse, noise, p=32, eps=1e-4, method="snes"),
+        "a cost, to 3e-2": lambda: pm.solve(coarse, smooth, cost=dear, accuracy=3e-2),
     }
     for path in stacks:
         (stack,) = np.load(path).values()
         found[Path(path).stem] = lambda stack=stack: pm.median(stack, accuracy=2e-2)
     pm.solve(pm.make_mesh("square", 0.2), smooth, accuracy=3e-2)  # loads the kernels
     pm.solve(pm.make_mesh("square", 0.2), smooth, p=[16, np.inf])
+    pm.solve(pm.make_mesh("square", 0.2), smooth, p=4, method="snes")
+    pm.solve(pm.make_mesh("cube", 0.4), balls)
     return found
 
 

@@ -140,7 +140,7 @@ def test_continuation_saves_newton_steps_and_keeps_the_answers():
 
 def test_a_start_by_multigrid_leads_to_the_same_answer(monkeypatch):
     factored = solve(tol=1e-7)
-    monkeypatch.setattr("pdemedian.fem.methods.costs._LARGEST_FACTOR", {"cold": 0})
+    monkeypatch.setattr("pdemedian.fem.methods.tuning.LARGEST_FACTOR", {"cold": 0})
     mixed = solve(tol=1e-7)
     assert (mixed.converged, mixed.summary["linear_solver"]) == (True, "cholesky")
     assert mixed.dispersion != factored.dispersion

@@ -19,16 +19,13 @@ from pdemedian.fem.methods.costs import Size
 from pdemedian.fem.methods.method import Attempt, Choice, Method, State
 from pdemedian.fem.methods.primal_dual import tuning
 from pdemedian.fem.methods.primal_dual.centring import central_point
-from pdemedian.fem.methods.primal_dual.newton import (
-    Linearisation,
-    Variables,
-    by_cone,
-    packed,
-)
+from pdemedian.fem.methods.primal_dual.newton import Linearisation, Variables, by_cone, packed
+from pdemedian.fem.methods.splitting import tuning as splitting_tuning
 from pdemedian.fem.methods.splitting.method import Splitting
 from pdemedian.fem.problem import Problem
 
 _PATIENCE = 12  # steps with no better gap, after which rounding is taken to have won
+_SMALLEST_GAP = 1e-9  # a central point for a smaller one is lost in rounding
 
 
 class PrimalDual(Method):
@@ -48,8 +45,9 @@ class PrimalDual(Method):
 
     @staticmethod
     def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
-        entries = size.factor_entries(size.samples) + 2 * size.factor_entries(1)
-        return size.newton_start(linear_solver) + size.newton_run(linear_solver, tol), entries
+        start = tuning.MOST_STEPS * size.splitting_step()
+        halvings = max(1.0, math.log2(splitting_tuning.NEAR / tol))  # of the gap, one by each step
+        return start + halvings * size.newton_step(linear_solver, tol), size.newton_entries
 
     def begin(self, attempt: Attempt, start: State) -> None:
         self._stage = attempt.stage
@@ -81,24 +79,25 @@ class PrimalDual(Method):
 
     def _start_by_splitting(self, attempt: Attempt, start: State) -> None:
         """Splitting does the early work, which grows most with the mesh, and finds the path."""
-        splitting, size, element = self._splitting, self.choice.size, self.problem.element
+        splitting, element, near = self._splitting, self.problem.element, splitting_tuning.NEAR
         splitting.begin(attempt, start)
-        if attempt.best.error > tuning.NEAR:
-            for count, certificate in enumerate(splitting.steps(tuning.NEAR / 2, self.certify), 1):
+        if attempt.best.error > near:
+            for count, certificate in enumerate(splitting.steps(near, self.certify), 1):
                 stop = attempt.record(splitting, certificate, starting=True)
-                if stop or count >= tuning.MOST_STEPS or attempt.best.error <= tuning.NEAR:
+                if stop or count >= tuning.MOST_STEPS or attempt.best.error <= near:
                     break
 
         def interrupted() -> bool:
             return attempt.record(splitting, None, starting=True) and attempt.interrupted
 
         if not attempt.interrupted:
-            as_dear = size.newton_step(self.choice.linear_solver) / size.splitting_step()
-            steps = max(size.unknowns / tuning.POINTS_PER_STEP, as_dear) / size.crowding
-            steps = round(min(max(steps, tuning.FEWEST_STEPS), tuning.MOST_STEPS))
+            size = self.choice.size
+            as_dear = size.newton_step(self.choice.linear_solver, near) / size.splitting_step()
+            steps = max(as_dear / size.crowding, splitting_tuning.FEWEST_STEPS)
+            steps = round(min(steps, tuning.MOST_STEPS))
             # k steps come close to the central point whose gap is 1/k, if that is within reach.
-            error, least = attempt.best.error, tuning.FIRST_GAP[start.is_rough]
-            self._gap = max(min(1 / steps, error / 2), error / tuning.CENTRAL_BAND, least)
+            error, least = attempt.best.error, tuning.ROUGH_GAP if start.is_rough else _SMALLEST_GAP
+            self._gap = max(min(1 / steps, error), error / tuning.CENTRAL_BAND, least)
             t = self._gap * max(attempt.best.energy, element.smallest_scale) / element.measure
             self._point = central_point(splitting.stepper, t, steps, interrupted)
         splitting.rest()

@@ -36,7 +36,7 @@ class Linearisation:
         self, problem: Problem, stage: Stage, point: Variables, system: System, gap: float
     ) -> None:
         self._problem, self._stage, self._point, self._system = problem, stage, point, system
-        self._rtol, self._predicted = min(tuning.FORCING * math.sqrt(gap), tuning.LOOSEST), False
+        self._rtol, self._predicted = tuning.FORCING * math.sqrt(min(gap, 1.0)), False
         element, count = problem.element, len(point.s)
         zero, scaling, eta = element.gradient.zero, np.empty_like(point.s), np.empty(count)
         self._at, self._scratch = (point.s, point.z, scaling, eta, zero), np.empty(count)
@@ -69,7 +69,7 @@ class Linearisation:
         taken = element.from_sites(element.masses * offset)
         right_side[: len(taken)] -= taken[:, None]
 
-        rtol = self._rtol if self._predicted else tuning.LOOSEST
+        rtol = self._rtol if self._predicted else tuning.FORCING
         du = self._system.solve(right_side * problem.weights, rtol, from_last=self._predicted)
         self._predicted = True
         gradients = rows(element.gradient(du))
@@ -99,18 +99,15 @@ class Linearisation:
     def corrected_aims(self, predictor: Variables, t: float) -> Aims:
         point, aim = self._point, -self._point.z
         cones.correct_aim(self._at, (predictor.s, predictor.z, (1.0, 1.0)), t, aim)
-        return (
-            aim,
-            tuning.SITE_WEIGHT * t - point.density * point.r - predictor.density * predictor.r,
-        )
+        products = point.density * point.r + predictor.density * predictor.r
+        return aim, tuning.SITE_WEIGHT * t - products
 
     def recentred_aims(self, aims: Aims, direction: Variables, steps: Steps, t: float) -> Aims:
         aim, low, high = aims[0].copy(), t / tuning.CENTRAL_BAND, t * tuning.CENTRAL_BAND
         cones.recentre_aim(self._at, (direction.s, direction.z, steps), low, high, aim)
         products = self._site_products(direction, steps) / tuning.SITE_WEIGHT
-        return aim, aims[1] + tuning.SITE_WEIGHT * np.maximum(
-            products.clip(low, high) - products, -high
-        )
+        changes = np.maximum(products.clip(low, high) - products, -high)
+        return aim, aims[1] + tuning.SITE_WEIGHT * changes
 
     def _site_products(self, direction: Variables, steps: Steps) -> Floats:
         r = self._point.r + steps[0] * direction.r

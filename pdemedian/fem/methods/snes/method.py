@@ -24,10 +24,9 @@ _DEFAULTS: Options = {
     "snes_linesearch_type": "bt",
     "snes_max_it": 40,
     "snes_max_funcs": 100_000,
-    "ksp_rtol": 1e-4,
     "snes_max_linear_solve_fail": 100_000,
 }
-_LONGEST_STRIDE = 1.0  # doubling p, or dividing ε by 4
+_LONGEST_STRIDE = 1.0  # doubling p, or dividing ε by EPS_STRIDE
 _SHORTEST_STRIDE = 1 / 64
 _IDLE_ROUNDS = 5  # SNES solves that may pass without halving the gap
 
@@ -72,8 +71,7 @@ class Snes(Method):
 
     @staticmethod
     def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
-        entries = size.factor_entries(size.samples) + 2 * size.factor_entries(1)
-        return size.newton_run(linear_solver, tol), entries
+        return size.newton_step(linear_solver, tol), size.newton_entries  # to compare its solvers
 
     def certify(self, stage: Stage, iterate: Iterate) -> Certificate:
         if not self._is_custom:
@@ -238,4 +236,5 @@ def _is_smooth(stage: Stage) -> bool:
 
 
 def _distance(start: Stage, end: Stage) -> float:
-    return max(abs(math.log2(end.p / start.p)), abs(math.log(end.eps / start.eps, 4)))
+    in_p, in_eps = math.log2(end.p / start.p), math.log(end.eps / start.eps, tuning.EPS_STRIDE)
+    return max(abs(in_p), abs(in_eps))

@@ -6,3 +6,5 @@ EASY_EPS = 0.1
 WAYPOINT_TOL = 1e-3
 # The Hessian's floor falls by this after a full step, and rises by its square after a short one.
 FLOOR_CHANGE = 2.0
+# Dividing ε by this is as hard as doubling p.
+EPS_STRIDE = 4

@@ -43,7 +43,7 @@ class Splitting(Method):
 
     @staticmethod
     def cost(size: Size, linear_solver: str, tol: float) -> tuple[float, float]:
-        steps = round_steps(size.aim, tol) if size.aim else None
+        steps = round_steps(size.aim, tol) if size.aim else 0
         return size.splitting_run(linear_solver, tol, steps), 2 * size.factor_entries(1)
 
     def first_certificate(self, stage: Stage, start: Iterate, aim: Aim | None) -> Certificate:
@@ -85,7 +85,7 @@ class Splitting(Method):
 
     def run(self, attempt: Attempt) -> None:
         if not self._is_polishing:
-            enough = max(attempt.tol, tuning.WARM_GAP if attempt.aim else 0.0)
+            enough = max(attempt.tol, tuning.NEAR if attempt.aim else 0.0)
             for certificate in self.steps(enough, self.certify):
                 if attempt.record(self, certificate):
                     return

@@ -19,31 +19,34 @@ from pdemedian.fem.methods.splitting.stepper import Stepper
 from pdemedian.fem.problem import Problem
 from pdemedian.support.arrays import Floats
 
+_BOTH = ("both", "upper", "lower")  # a trunk at the middle step, and a branch for each bound
+
 
 def round_steps(side: str, tol: float) -> int:
-    return math.ceil(max(math.sqrt(tuning.ROUND_ERROR[side] / tol), tuning.FEWEST_STEPS))
+    """With both bounds, each gets half of `tol`."""
+    length = math.sqrt(2) * sum(map(_length, _BOTH)) if side == "both" else _length(side)
+    return math.ceil(max(length / math.sqrt(tol), tuning.FEWEST_STEPS))
+
+
+def _length(side: str) -> float:
+    """A trunk is as long as a round for the upper bound."""
+    return math.sqrt(tuning.ROUND_ERROR["lower" if side == "lower" else "upper"])
 
 
 def polish(method: Method, stepper: Stepper, attempt: Attempt) -> None:
     """Work on the bound that `attempt` aims at, or on both until they meet. Collective."""
     assert attempt.aim is not None
-    problem, side, start, balanced = (
-        stepper.problem,
-        attempt.aim.side,
-        stepper.iterate,
-        stepper.step,
-    )
+    problem, side = stepper.problem, attempt.aim.side
+    start, balanced = stepper.iterate, stepper.step
     longest = (attempt.last_step - attempt.work.iterations) // tuning.CHECK_STEPS
     steps = min(round_steps(side, attempt.tol), max(longest, tuning.FEWEST_STEPS))
 
-    def anneal(iterate: Iterate, side: str, steps: int, lead: float) -> bool:
+    def anneal(iterate: Iterate, side: str, steps: int, lead: float = 1.0) -> bool:
         """Move `iterate` in place, and tell whether the attempt said to stop."""
         stepper.iterate, span = iterate, tuning.SPAN
-        ramps = {"upper": (lead, 1 / span), "lower": (1 / lead, span), "both": (1 / lead, lead)}
+        first, last = {"upper": (lead, 1 / span), "lower": (1 / lead, span), "both": (1, 1)}[side]
         for count in range(1, steps + 1):
-            # The flows need longer before their step may fall.
-            (first, last), progress = ramps[side], (count / steps) ** (1 + (side == "upper"))
-            stepper.step = balanced * first * (last / first) ** progress
+            stepper.step = balanced * first * (last / first) ** (count / steps)
             stepper.plain_step(tuning.RELAXATION if count < steps else 1.0)
             certificate = None
             if count == steps and side == "lower":
@@ -55,12 +58,11 @@ def polish(method: Method, stepper: Stepper, attempt: Attempt) -> None:
         return False
 
     stepper.set_metric(tuning.KAPPA, *_local_scales(problem, start))
-    while side == "both":  # a trunk at the middle step, and a branch from it for each bound
-        if anneal(start, side, steps // 3, tuning.FORK) or any(
-            anneal(start.copy(), branch, ninths * steps // 9, tuning.FORK)
-            for branch, ninths in (("upper", 2), ("lower", 4))
-        ):
-            return
+    while side == "both":
+        for part in _BOTH:
+            share = _length(part) / sum(map(_length, _BOTH))
+            if anneal(start if part == side else start.copy(), part, round(share * steps)):
+                return
         growth = min(math.sqrt(attempt.best.error / attempt.tol), 2)
         steps = min(math.ceil(steps * growth), max(longest, steps))
         stepper.set_metric(tuning.KAPPA, *_local_scales(problem, start))
@@ -92,9 +94,7 @@ def _local_scales(problem: Problem, near: Iterate) -> tuple[Floats, Floats]:
     scales = idle + spread(sizes / typical) / volumes
 
     density = np.pad(near.density.clip(min=0), (0, len(volumes) - sites.size))
-    for _ in range(2):  # so that the support can grow
-        density = spread(on_cones(density)) / volumes
-    density = density[: sites.size]
+    density = (spread(on_cones(density)) / volumes)[: sites.size]  # so that the support can grow
     support = sites.sum(density * element.measure > tuning.IDLE, element.masses)
     filled = tuning.IDLE + (density * support).clip(max=1)
     widths = element.masses ** (1 / element.dimension)

@@ -13,17 +13,15 @@ GROWTH = 1.5
 # Sweeps that flatten the few steepest cells, which alone decide the lower bound.
 FLATTENING_SWEEPS = 8
 
-# From this gap on a cold start is polished, since plain steps gain each digit ten times slower.
-WARM_GAP = 3e-2
+# At this gap plain steps hand over to polishing or to Newton, as each digit slows them tenfold.
+NEAR = 1.5e-2
 # Polishing ends at a step this much shorter, or longer, than the one that serves both bounds.
 SPAN = 2e4
 # It starts this far on the other side, to forget the level below.
 LEAD = 3.5
-# For both bounds, a trunk lowers the step to this share, and a branch for each bound starts there.
-FORK = 0.5
 # By the bound that it works on: the error that a round of k steps leaves, times k².
-ROUND_ERROR = {"upper": 0.2, "lower": 0.5, "both": 5.0}
-# A shorter round freezes its noise in.
+ROUND_ERROR = {"upper": 0.2, "lower": 0.5}
+# A shorter round freezes its noise in, and so does a shorter centring.
 FEWEST_STEPS = 40
 # κ while polishing, over the square of a site's width.
 KAPPA = 15.0
