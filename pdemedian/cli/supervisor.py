@@ -31,10 +31,8 @@ class Supervisor:
         self._longest_step = max(self._longest_step, now - (self._last_step or now))
         self._last_step = now
         if self._walltime is not None:
-            reserve = (
-                min(_RESERVE_SHARE * self._walltime, _LONGEST_RESERVE) + 2 * self._longest_step
-            )
-            if now - self._started + reserve >= self._walltime:
+            reserve = min(_RESERVE_SHARE * self._walltime, _LONGEST_RESERVE)
+            if now - self._started + reserve + 2 * self._longest_step >= self._walltime:
                 self.reason = self.reason or "the walltime"
         return bool(self.reason)
 

@@ -139,13 +139,11 @@ class Energy:
         to_cones = length * ufl.Identity(shape[0])
         if geometry.cost is not None:  # on a surface, A⁻¹ must be taken within it
             to_cones = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0, shape)))
-            edges = (
-                geometry.points[geometry.corners[:, 1:]] - geometry.points[geometry.corners[:, :1]]
-            )
+            corners = geometry.points[geometry.corners]
+            edges = corners[:, 1:] - corners[:, :1]
             dofs = to_cones.function_space.dofmap.list[: geometry.cells.size, 0]
-            to_cones.x.array.reshape(-1, *shape)[dofs] = (
-                geometry.metric.slopes.swapaxes(1, 2) @ edges
-            )
+            inverses = geometry.metric.slopes.swapaxes(1, 2) @ edges
+            to_cones.x.array.reshape(-1, *shape)[dofs] = inverses
         gradients = [ufl.variable(to_cones * ufl.grad(self.u[i])) for i in range(count)]
         densities = [(gradient_energy or p_laplace)(gradient, self._p) for gradient in gradients]
         mean = ufl.dot(weights, self.u)

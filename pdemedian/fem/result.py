@@ -121,10 +121,8 @@ class Result:
         if self.cell_density is None:
             return None
         flows, geometry = self._fields.flows, self._geometry
-        values = np.moveaxis(
-            flows.values / geometry.length_scale ** (geometry.dimension - 1), -2, 0
-        )
-        named = zip(self.flows, values, strict=True)
+        values = flows.values / geometry.length_scale ** (geometry.dimension - 1)
+        named = zip(self.flows, np.moveaxis(values, -2, 0), strict=True)
         return [self._cellwise(flow.name, Piecewise(own, flows.degree)) for flow, own in named]
 
     @property
@@ -217,9 +215,8 @@ def part_of(result: Result) -> RankPart:
         fields["cell_density"] = found.density.of_degree(0, d + 1) / unit**d
         if found.density.degree:
             fields["corner_density"] = found.density.values / unit**d
-            fields["flow_coefficients"] = list(
-                np.moveaxis(found.flows.values / unit ** (d - 1), 3, 0)
-            )
+            coefficients = found.flows.values / unit ** (d - 1)
+            fields["flow_coefficients"] = list(np.moveaxis(coefficients, 3, 0))
         fields["cell_masses"] = [moments.values.sum(axis=(1, 2)) for moments in loads.moments]
     if geometry.cost is not None:
         fields["cost"] = geometry.cost

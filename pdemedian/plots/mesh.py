@@ -47,9 +47,8 @@ def draw_scenes(found: list[Scene], summary: Mapping[str, Any], path: Path) -> N
     figure = Figure((_WIDTH, 0.8 + sum(heights)), layout=ConstrainedLayoutEngine(h_pad=0.08))
     strips = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]
     for strip, panels in zip(strips, rows, strict=True):
-        for axes, panel in zip(
-            strip.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-        ):
+        row = strip.subplots(1, len(panels), squeeze=False)[0]
+        for axes, panel in zip(row, panels, strict=True):
             panel(axes)
     figure.suptitle(headline(summary))
     if count <= MOST_COLORS:

@@ -12,7 +12,7 @@ from pdemedian.results.folders.ownership import require_replaceable
 from pdemedian.support.text import printable
 
 
-def literal(text: str, longest: int = 40) -> str:
+def _literal(text: str, longest: int) -> str:
     """A user's name as Matplotlib text: shortened, printable and never read as mathematics."""
     if len(text) > longest:
         text = text[: longest - 1] + "…"
@@ -20,11 +20,11 @@ def literal(text: str, longest: int = 40) -> str:
 
 
 def labels(names: Sequence[str], longest: int) -> list[str]:
-    """As `literal`, but names that would be cut to the same text lose their common start."""
-    if len({literal(name, longest) for name in names}) < len(set(names)):
+    """As `_literal`, but names that would be cut to the same text lose their common start."""
+    if len({_literal(name, longest) for name in names}) < len(set(names)):
         shared = len(os.path.commonprefix(list(names)))  # noqa: RUF071
         names = ["…" * bool(shared) + name[shared:] for name in names]
-    return [literal(name, longest) for name in names]
+    return [_literal(name, longest) for name in names]
 
 
 def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:

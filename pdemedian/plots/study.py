@@ -79,11 +79,8 @@ def draw_medians(rows: list[Row], folders: list[Path], path: Path) -> None:
         row = rows[index]
         draw_median(axes, load(folders[index]))
         stage = f"p = {row['p']:g}, ε = {row['eps']:.3g}"
-        aim = (
-            f"accuracy {row['accuracy']:g}"
-            if row["accuracy"] and not row.get("energy_error_bar")
-            else stage
-        )
+        is_stage = not row["accuracy"] or row.get("energy_error_bar")
+        aim = stage if is_stage else f"accuracy {row['accuracy']:g}"
         title = f"{aim}\n{row['nodes']:,} nodes"
         axes.set_title(title if row["converged"] else f"{title}\nNOT CONVERGED", fontsize="small")
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="")

@@ -258,9 +258,8 @@ def _mesh_source(table: dict[str, Any]) -> MeshSource:
     if "shape" in table:
         if "parameters" in table:
             raise InputError("parameters are for a .geo file, not for a shape")
-        return MeshSource(
-            None, table["shape"], table.get("size"), of_shape, 0, table.get("usual_size")
-        )
+        usual = table.get("usual_size")
+        return MeshSource(None, table["shape"], table.get("size"), of_shape, usual_size=usual)
     if of_shape:
         raise InputError(f"{next(iter(of_shape))} is for a shape; a .geo file takes parameters")
     return MeshSource(table["file"], size=table.get("size"), parameters=table.get("parameters", {}))

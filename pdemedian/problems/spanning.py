@@ -73,9 +73,8 @@ def problem_from_samples(
             origin = origin if given.name in ("image", "points") else given.name
             found = [replace(given, name=str(origin))]
         elif isinstance(given, np.ndarray | list | tuple) or is_labelled(given):
-            origin = (
-                str(given.name or "sample") if is_labelled(given) and len(samples) == 1 else origin
-            )
+            if is_labelled(given) and len(samples) == 1:
+                origin = str(given.name or "sample")
             found = array_samples(given, str(origin), **reading)
         else:
             raise InputError(

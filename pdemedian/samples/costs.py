@@ -45,12 +45,9 @@ def checked_cost(cost: Any, axes: int, ambient: int) -> Matrix | Image:
         return cost
     if isinstance(cost, np.ndarray) and cost.ndim in (2, 3) and cost.shape != (axes, axes):
         return Image(cost, name="the cost")
-    if (
-        not isinstance(cost, list | tuple | np.ndarray)
-        or np.ndim(np.array(cost, dtype=object)) == 0
-    ):
+    rows = np.array(cost if isinstance(cost, list | tuple | np.ndarray) else None, dtype=object)
+    if rows.ndim == 0:
         return Matrix([[_entry(cost, ambient)]])
-    rows = np.array(cost, dtype=object)
     if rows.shape not in ((axes, axes), (ambient, ambient)):
         raise InputError(f"a matrix cost must be {axes} × {axes} on this domain, not {shown(cost)}")
     whole = np.eye(ambient).astype(object)

@@ -13,14 +13,13 @@ from pdemedian.support.text import choices, known_as, shown
 
 def field_sample(mesh: MeshData, name: str, *, clip_negative: bool = False) -> MeshValues:
     """The density that a scalar field gives at the nodes or on the cells."""
-    name = known_as(name, [*mesh.node_fields, *mesh.cell_fields])
+    name = known_as(name, known := [*mesh.node_fields, *mesh.cell_fields])
     on_cells = name in mesh.cell_fields
     if on_cells and name in mesh.node_fields:
         raise InputError(
             f"{mesh.name}: both a node field and a cell field are called {shown(name)}: rename one"
         )
-    if not on_cells and name not in mesh.node_fields:
-        known = [*mesh.node_fields, *mesh.cell_fields]
+    if name not in known:
         raise InputError(f"{mesh.name}: unknown field {shown(name)}; {choices(name, known)}")
     values = (mesh.cell_fields if on_cells else mesh.node_fields)[name]
     label = f"{mesh.name}, field {shown(name)}"

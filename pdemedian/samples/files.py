@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdemedian.domains.files import is_mesh
-from pdemedian.samples.arrays import ARRAY_SUFFIXES, no_data_mask, read_array
+from pdemedian.samples.arrays import ARRAY_SUFFIXES, no_data_mask, read_array, without_no_data
 from pdemedian.samples.images.files import array_images, images_of, read_images
 from pdemedian.samples.images.pixel_tables import looks_like_pixels, table_raster
 from pdemedian.samples.kinds import Image, Points, without_rounding
@@ -154,7 +154,7 @@ def _is_strip(values: Floats) -> bool:
 
 
 def _has_negatives(values: Floats, no_data: float | None) -> bool:
-    return bool((without_rounding(np.where(no_data_mask(values, no_data), 0.0, values)) < 0).any())
+    return bool((without_rounding(without_no_data(values, no_data)) < 0).any())
 
 
 def _complete(points: Points, no_data: float | None) -> Points:

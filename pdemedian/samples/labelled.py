@@ -25,6 +25,7 @@ _AXES = {
     "t": r"t|time|.* since .*",
 }
 _MAPPING = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+_LASTING = ("axis", "standard_name", "long_name", "units", "positive")  # true of a longer axis too
 _UNEVEN = 0.02  # of a pixel: what coordinates may be off by, from being written with few digits
 
 
@@ -85,7 +86,7 @@ def labelled_like(values: Floats, like: Any, name: object, before: Sequence[int]
             back = np.arange(count)[:: 1 if order[0] < order[-1] else -1]
             centres = first + step * (back - before[axis])
         values = values.take(back, axis=-1 - axis)
-        kept[dim] = dim, centres, {k: v for k, v in like[dim].attrs.items() if _describes(k)}
+        kept[dim] = dim, centres, {k: v for k, v in like[dim].attrs.items() if k in _LASTING}
     array = type(like)(values, kept, space[::-1], like.name)
     return array.transpose(*(dim for dim in like.dims if dim in space))
 
@@ -128,11 +129,6 @@ def _unit(coordinate: Any) -> str | None:
 def _plain(unit: str) -> str | None:
     unit = re.sub(r"(?i)^(deg|°).*", "degree", unit.strip())
     return re.sub(r"(?i)met(er|re)s?$", "m", re.sub(r"(?i)^kilo", "k", unit)) or None
-
-
-def _describes(attribute: str) -> bool:
-    """Unlike bounds and ranges, it holds for a longer axis too."""
-    return attribute in ("axis", "standard_name", "long_name", "units", "positive")
 
 
 def _even(coordinate: Any, name: object) -> tuple[Ints, float, float]:

@@ -77,9 +77,8 @@ class _Body:
             starts = length * np.arange(min(count, len(self._rest) // length) + 1)
         check_total(count, len(starts) - 1)
         scalars, lists = {}, {}
-        for (*kinds, name), at in zip(
-            properties, self._walk(starts[:-1], properties), strict=False
-        ):
+        positions = self._walk(starts[:-1], properties)
+        for (*kinds, name), at in zip(properties, positions, strict=False):
             if len(kinds) == 1:
                 scalars[name] = self._numbers(kinds[0])[at]
                 if not self._order and _layout(kinds[0]).kind != "f":

@@ -35,10 +35,8 @@ def text_numbers(text: bytes | str) -> Floats:
 
 
 def whole_numbers(values: Floats) -> Ints:
-    if (
-        values.dtype.kind == "f"
-        and not ((np.abs(values) < 2**53) & (values == values.round())).all()
-    ):
+    is_float = values.dtype.kind == "f"
+    if is_float and not ((np.abs(values) < 2**53) & (values == values.round())).all():
         raise DamagedError("a count or a tag is not a whole number")
     return values.astype(np.int64)
 

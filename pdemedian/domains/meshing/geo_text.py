@@ -1,5 +1,6 @@
 """What can be learnt from the text of a `.geo` file without running it."""
 
+import os
 import re
 from pathlib import Path
 
@@ -61,10 +62,7 @@ def _is_program(path: Path) -> bool:
 
 def _beside(program: Path, name: str) -> Path | None:
     file = program.parent / name.replace("\\", "/")
-    try:
-        return file if file.is_file() else None
-    except OSError:
-        return None
+    return file if os.path.isfile(file) else None  # noqa: PTH113 (a long name makes Path raise)
 
 
 def _code(path: Path) -> str:

@@ -51,9 +51,8 @@ class Geometry:
         self.ranks = ranks = Ranks(self.mesh.comm)
         self.dimension: int = self.mesh.topology.dim
         self.ambient_dimension: int = self.mesh.geometry.dim
-        self.notes: list[str] = (
-            coarser.notes if coarser else [*reader_notes.get(mesh, ()), *changes]
-        )
+        own_notes = [*reader_notes.get(mesh, ()), *changes]
+        self.notes: list[str] = coarser.notes if coarser else own_notes
 
         self.outline: Any = coarser.outline if coarser else outlines.get(mesh)
 

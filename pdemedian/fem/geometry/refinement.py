@@ -129,10 +129,8 @@ def refined_uniformly(mesh: dolfinx.mesh.Mesh, times: int) -> dolfinx.mesh.Mesh:
     if isinstance(times, bool) or not isinstance(times, numbers.Integral) or times < 0:
         raise InputError(f"refine must be a whole number from 0 up, not {shown(times)}")
     d = mesh.topology.dim
-    if (
-        mesh.topology.index_map(d).size_global << min(d * int(times), 64)
-        > MAX_CELLS * mesh.comm.size
-    ):
+    cells = mesh.topology.index_map(d).size_global << min(d * int(times), 64)
+    if cells > MAX_CELLS * mesh.comm.size:
         raise InputError(f"refine = {times} would give over {MAX_CELLS:,} cells on each rank")
     geometry = None
     for _ in range(times):

@@ -29,9 +29,8 @@ class Loads:
             assert before.on_finer is not None
             moments = before.on_finer.moments(geometry, 2)
             moments = replace(moments, on_finer=moments.on_finer or before.on_finer)
-            loads.add(
-                geometry, replace(moments, outside=before.outside, identity=before.identity), name
-            )
+            moments = replace(moments, outside=before.outside, identity=before.identity)
+            loads.add(geometry, moments, name)
         return loads
 
     def on_coarser(self, geometry: Geometry) -> "Loads":

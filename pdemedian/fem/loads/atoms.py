@@ -89,10 +89,8 @@ def _account(
     if is_posed and geometry.is_surface:  # a point of the mesh stands for the one above it
         route = Route(ranks.comm, places.ranks)
         corners = route.reply(geometry.points[geometry.corners[route.send(places.cells)]])
-        rays = (
-            np.einsum("pk,pkd->pd", places.hats, corners - outline.center),
-            points - outline.center,
-        )
+        on_mesh = np.einsum("pk,pkd->pd", places.hats, corners - outline.center)
+        rays = on_mesh, points - outline.center
         chords = lengths(np.subtract(*(ray / lengths(ray)[:, None] for ray in rays)))
         moves = 2 * outline.radius * np.arcsin(chords / 2)
     moved, mass = ranks.sum([masses @ moves, masses.sum()])

@@ -97,9 +97,8 @@ def _of_image(geometry: Geometry, image: Image) -> tuple[Floats, Floats]:
     covered = means_of((image.values > 0).astype(float)) > 1 - 1e-7
     _require(geometry, covered, f"({image.name}) is zero, or has no pixel,")
     means, values = means_of(image.values), image.by_axis()
-    lower, upper = np.reshape(image.box or (geometry.lower, geometry.upper), (2, -1))[
-        :, : values.ndim
-    ]
+    box = np.reshape(image.box or (geometry.lower, geometry.upper), (2, -1))
+    lower, upper = box[:, : values.ndim]
     positions = (geometry.points[geometry.corners][:, :, : values.ndim] - lower) / (upper - lower)
     boxes = np.zeros((len(means), 3, 2), dtype=np.int64)
     first, last = positions.min(axis=1) * values.shape, positions.max(axis=1) * values.shape
@@ -138,11 +137,8 @@ def _of_functions(geometry: Geometry, entries: list[list[Any]]) -> tuple[Floats,
         for batch in batches(len(cells)):
             probes = Probes(geometry, cells[batch], shapes[batch], points)
             values = np.stack([probes.of(entry, "the cost") for entry in every], axis=2)
-            yield (
-                batch,
-                probes,
-                Matrix.checked(values.reshape(-1, len(points), size, size), probes.points),
-            )
+            values = values.reshape(-1, len(points), size, size)
+            yield batch, probes, Matrix.checked(values, probes.points)
 
     with together(geometry.ranks.comm):
         for batch, probes, values in probed():
@@ -150,9 +146,8 @@ def _of_functions(geometry: Geometry, entries: list[list[Any]]) -> tuple[Floats,
             if are_formulas:
                 ends[:, batch] = np.stack([formula_range(f, probes.corners) for f in every], axis=2)
             else:
-                ends[:, batch] = np.reshape(
-                    [values.min(axis=1), values.max(axis=1)], (2, -1, size**2)
-                )
+                extremes = [values.min(axis=1), values.max(axis=1)]
+                ends[:, batch] = np.reshape(extremes, (2, -1, size**2))
         pieces = len(cells) // max(count, 1)
         low, high = ends.reshape(2, count, pieces, size, size)
         low, high = low.min(axis=1, initial=np.inf), high.max(axis=1, initial=-np.inf)

@@ -106,7 +106,5 @@ def composed(geometry: Geometry, expression: object, name: str) -> Composed | No
 
 
 def _is_coordinate(node: Expression) -> bool:
-    kinds = ufl.classes
-    return isinstance(node, kinds.Indexed) and isinstance(
-        node.ufl_operands[0], kinds.SpatialCoordinate
-    )
+    is_entry = isinstance(node, ufl.classes.Indexed)
+    return is_entry and isinstance(node.ufl_operands[0], ufl.classes.SpatialCoordinate)

@@ -62,21 +62,15 @@ def hold(comm: MPI.Intracomm, sample: Any) -> Any:
     facts: dict[str, Any] | None = None
     if comm.rank == 0 and isinstance(sample, Image):
         values = sample.by_axis()
-        facts = {
-            "shape": values.shape,
-            "box": sample.box,
-            "peak": values.max(),
-            "sum": values.sum(),
-        }
-        facts["checksum"] = _checksum(sample.values / facts["peak"]), values.shape, sample.box
+        peak = values.max()
+        facts = {"shape": values.shape, "box": sample.box, "peak": peak, "sum": values.sum()}
+        facts["checksum"] = _checksum(sample.values / peak), values.shape, sample.box
     elif comm.rank == 0 and isinstance(sample, MeshValues):
         facts = {"on_cells": sample.on_cells}
     elif comm.rank == 0 and isinstance(sample, Points) and not isinstance(sample, Simplices):
         coordinates, masses = sample.coordinates, sample.masses()
         facts = {"axes": coordinates.shape[1], "used": coordinates.any(axis=0).tolist()}
-        facts["checksum"] = (
-            _checksum(np.column_stack([coordinates, masses / masses.max()])),
-            coordinates.shape,
-        )
+        rows = np.column_stack([coordinates, masses / masses.max()])
+        facts["checksum"] = _checksum(rows), coordinates.shape
     told = broadcast(comm, (type(sample), sample.name, facts) if facts else (sample,))
     return told[0] if len(told) == 1 else Held(sample if comm.rank == 0 else None, *told, comm)

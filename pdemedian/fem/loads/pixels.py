@@ -49,9 +49,8 @@ class Pixels:
         _integrate(geometry.corners, positions, voxels, scratch, means, squares)
         shares = means * geometry.volumes[:, None, None]
         whole = self.held.facts["sum"] / peak * np.prod(pixel / geometry.length_scale)
-        outside = (
-            1 - geometry.ranks.sum(shares.sum()) / whole if axes == geometry.dimension else 0.0
-        )
+        inside = geometry.ranks.sum(shares.sum()) / whole if axes == geometry.dimension else 1.0
+        outside = 1 - inside
         shares = shares if degree == 2 else shares[:, :, 0]
         spills = box is None or outside > _ROUNDING or axes > geometry.dimension
         return Moments(shares, squares * geometry.volumes, outside=max(0.0, outside), spills=spills)

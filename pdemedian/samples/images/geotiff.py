@@ -33,9 +33,8 @@ def is_geotiff(path: Path) -> bool:
     import tifffile
 
     notes = _beside(path, f"{path.suffix}.aux.xml")
-    if _beside(path, ".tfw", ".tifw", ".tiffw", ".wld") or (
-        notes and b"<GeoTransform" in notes[0].read_bytes()
-    ):
+    world_files = _beside(path, ".tfw", ".tifw", ".tiffw", ".wld")
+    if world_files or (notes and b"<GeoTransform" in notes[0].read_bytes()):
         return True
     with suppress(Exception), tifffile.TiffFile(path) as tiff:  # another reader names the fault
         return any(tag in tiff.pages.first.tags for tag in _TAGS)

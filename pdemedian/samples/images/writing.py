@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdemedian.samples.arrays import ARRAY_SUFFIXES, chosen_variable
+from pdemedian.samples.arrays import ARRAY_SUFFIXES, chosen_variable, no_data_mask
 from pdemedian.samples.images.geotiff import is_geotiff, write_geotiff
 from pdemedian.samples.images.lattices import lattice_raster
 from pdemedian.samples.images.netcdf import NETCDF_SUFFIXES, write_netcdf
@@ -54,10 +54,10 @@ def write_like(
     the values are no masses or do not fit the format. Not collective.
     """
     masses = Image(np.asarray(values), name=str(path)).values
-    suffix = suffix_like(like, **reading)
+    suffix, how = suffix_like(like, **reading), Reading(**reading)
     if not path.name.endswith(suffix):
         raise InputError(f"{path}: data like {like} need a name that ends in {suffix}")
-    is_lattice = suffix in TABLE_SUFFIXES and _has_coordinates(like, reading.get("columns"))
+    is_lattice = suffix in TABLE_SUFFIXES and _has_coordinates(like, how.columns)
     is_volume = is_lattice or is_scan(like) or suffix == ".nc" or is_geotiff(like) or is_stack(like)
     if masses.ndim == 3 and not (is_volume or suffix in ARRAY_SUFFIXES):
         raise InputError(f"{path}: the format of {like} holds no volume")
@@ -67,11 +67,11 @@ def write_like(
         raise InputError(f"{path}: exists already, and is kept") from None
     try:
         if is_lattice:
-            _write_on_lattice(masses, like, path, before, Reading(**reading))
+            _write_on_lattice(masses, like, path, before, how)
         elif is_volume or suffix in (*ARRAY_SUFFIXES, *TABLE_SUFFIXES):
-            _write_data(masses, like, path, before, Reading(**reading))
+            _write_data(masses, like, path, before, how)
         else:
-            _write_picture(masses, path, reading)
+            _write_picture(masses, path, how)
     except BaseException:
         path.unlink()
         raise
@@ -141,29 +141,25 @@ def _write_table(masses: Floats, like: Path, path: Path, *, named: bool) -> None
     np.savetxt(path, np.abs(masses), _MARKED, delimiter, header=header, comments="")
 
 
-def _write_picture(masses: Floats, path: Path, reading: dict[str, Any]) -> None:
+def _write_picture(masses: Floats, path: Path, how: Reading) -> None:
     import PIL.Image
 
     shades = masses / masses.max()
-    shades = shades if reading.get("bright") else 1 - shades
+    shades = shades if how.bright else 1 - shades
     if path.suffix == ".png":
         stored = np.rint(65535 * shades).astype(np.uint16)
     else:
-        white = reading.get("white") or 1.0
+        white = how.white or 1.0
         stored = (white * shades).astype(np.float32)
         if float(stored.max()) > white:  # by rounding, but the reader would refuse it
             stored = np.minimum(stored, np.nextafter(stored.max(), np.float32(0)))
-    _avoid(reading.get("no_data"), stored, masses)
+    _avoid(how.no_data, stored, masses)
     PIL.Image.fromarray(stored).save(path)
 
 
 def _avoid(no_data: float | None, stored: Floats, masses: Floats) -> None:
     """Move a pixel with mass by one step, if its value would be read as no data."""
-    if no_data is None:
-        return
-    with np.errstate(over="ignore"):
-        clash = (stored == float(no_data)) & (masses > 0)
-    if clash.any():
+    if (clash := no_data_mask(stored, no_data) & (masses > 0)).any():
         value = stored[clash][0]
         if stored.dtype.kind == "f":
             stored[clash] = np.nextafter(value, stored.dtype.type(value == 0))

@@ -69,9 +69,8 @@ def is_same(first: Frame, second: Frame) -> bool:
         return False
     if first.axes is None or second.axes is None:
         return first.axes is second.axes
-    return first.axes.shape == second.axes.shape and np.allclose(
-        first.axes, second.axes, 0, _SINGLE
-    )
+    have_one_shape = first.axes.shape == second.axes.shape
+    return have_one_shape and np.allclose(first.axes, second.axes, 0, _SINGLE)
 
 
 def notes_on_a_mesh(samples: Sequence[object], around: Floats | None = None) -> list[str]:
