@@ -7,6 +7,7 @@ says which it has. Both hold for any iterate that has a certificate.
 
 import math
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from pdemedian.support.arrays import Floats
 _MOST_FOR_CHEAP_PARTS = 0.5  # of the indicators
 
 Side = tuple[Element, Certificate]
+_KNOWN_COSTS: WeakKeyDictionary[Certificate, dict[tuple, Floats]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def bracket(
     if not has_upper:
         return Bracket(around.of_mean(weights, lower, math.inf)[0])
 
-    costs = element.flow_costs(samples, best.iterate, abs(best.upper_bound - lower))
+    costs = _flow_costs(samples, above, abs(best.upper_bound - lower))
     ends = around.of_mean(weights, lower, ranks.sum(costs.sum(axis=0)) @ weights)
     if ends[0] > ends[1]:
         raise RuntimeError(f"a fault in pdemedian: the lower bound {ends[0]} is above {ends[1]}")
@@ -87,6 +89,15 @@ def bracket(
     indicators *= (ends[1] - ends[0]) / (ranks.sum(indicators.sum()) or 1.0)
     distances = _distances(samples, element, found, fields, costs, around)
     return Bracket(*ends, indicators, distances, around.lasting(weights, ends[1]))
+
+
+def _flow_costs(samples: list[Moments], above: Side, loss: float) -> Floats:
+    """Kept, since the same flows are bracketed before the lower bound is solved for and after."""
+    (element, best), rounded = above, loss and math.ldexp(1.0, math.frexp(loss)[1])
+    known, key = _KNOWN_COSTS.setdefault(best, {}), (element, rounded, *samples)
+    if key not in known:
+        known[key] = element.flow_costs(samples, best.iterate, rounded)
+    return known[key]
 
 
 def _distances(

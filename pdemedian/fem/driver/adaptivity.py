@@ -46,8 +46,11 @@ class Adaptivity:
         self.limit, self._most_nodes, self._has_warned = "", math.inf, False
 
     def tolerance(self, place: Place) -> float:
+        share, foresight = tuning.SOLVER_SHARE, tuning.FORESIGHT
+        if self._settings.degree == 2:
+            share, foresight = tuning.NEWTON_SHARE, 1
         if not place.marks:  # a cold start gains each digit far more slowly
-            return tuning.SOLVER_SHARE * max(self.accuracy, tuning.FIRST_GAP ** (self._order / 2))
+            return share * max(self.accuracy, tuning.FIRST_GAP ** (self._order / 2))
         gap = self._next_gap(min(self._open(place.levels[-1]), 1.0))
         # Where more nodes gained too little, the solver may have stopped early.
         rate = 2 * tuning.RATE / max(place.inputs.geometry.dimension, 2)
@@ -56,11 +59,7 @@ class Adaptivity:
             for coarse, fine in itertools.pairwise(place.levels[-len(place.marks) :])
         )
         # What a coarse level leaves undone costs far more on a fine one.
-        return (
-            tuning.SOLVER_SHARE
-            * max(self.accuracy, gap / tuning.FORESIGHT)
-            / tuning.STRIDE ** min(letdowns, 3)
-        )
+        return share * max(self.accuracy, gap / foresight) / tuning.STRIDE ** min(letdowns, 3)
 
     def _goes_on(self, level: Level, levels: list[Record]) -> bool:
         """Whether to refine this level."""

@@ -2,6 +2,8 @@
 
 # A level is solved to this share of the gap that is wanted, so that the mesh decides its width.
 SOLVER_SHARE = 0.03
+# The same at degree 2, where Newton's method starts afresh on each level and nodes gain more.
+NEWTON_SHARE = 0.1
 # The first level starts cold and gains each digit slowly, so it is solved as if for this gap.
 FIRST_GAP = 4e-2
 # Later ones are solved as if for a gap this much smaller, since fine levels mend little cheaply.

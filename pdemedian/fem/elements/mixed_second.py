@@ -8,13 +8,14 @@ import numpy as np
 from scipy.linalg import null_space
 
 from pdemedian.fem.elements.carrying import flow_powers
+from pdemedian.fem.elements.condensed import CondensedSystem
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.elements.mixed import checked_facets
 from pdemedian.fem.elements.quadratic import Quadratic
 from pdemedian.fem.elements.quadrature import Corners, Quadrature
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise, rule
-from pdemedian.fem.linalg.cellwise import CellGradient, CellSystem
+from pdemedian.fem.linalg.cellwise import CellGradient
 from pdemedian.fem.linalg.layout import Layout
 from pdemedian.fem.loads.moments import Moments
 from pdemedian.support.arrays import Floats, Ints
@@ -34,7 +35,7 @@ class MixedSecond(Element):
     order = 4
     proves = "upper"
     certifier = Quadratic
-    system = CellSystem
+    system = CondensedSystem
 
     def __init__(self, geometry: Geometry) -> None:
         d, cells, metric, ranks = (

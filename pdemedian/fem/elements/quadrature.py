@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from pdemedian.fem.elements.condensed import CondensedSystem
 from pdemedian.fem.elements.element import Element, Iterate
 from pdemedian.fem.elements.quadratic import Quadratic
 from pdemedian.fem.geometry.cells import Geometry
 from pdemedian.fem.geometry.polynomials import Fields, Piecewise, mean_weights, rule
-from pdemedian.fem.linalg.cellwise import CellGradient, CellSystem
+from pdemedian.fem.linalg.cellwise import CellGradient
 from pdemedian.support.arrays import Floats
 
 
@@ -26,7 +27,7 @@ class Quadrature(Element):
     name = Corners.name
     degree = 2
     order = 4
-    system = CellSystem
+    system = CondensedSystem
 
     def __init__(self, geometry: Geometry) -> None:
         self._plain = plain = Quadratic(geometry)
