@@ -1,6 +1,6 @@
 """Measure degree 2 and the bounds on the median, in processor seconds on one thread.
 
-    python run_scripts/benchmark_energy.py [degrees limit square cube] [--against CHECKOUT]
+    python run_scripts/benchmark_energy.py [--only PART ...] [--data FOLDER] [--against CHECKOUT]
 
 Each run has a process of its own, so that its memory is its own.
 """
@@ -51,18 +51,18 @@ def work(name: str, data: str | None, most_seconds: float, options: dict) -> dic
         "seconds": time.process_time() - began,
         "gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9,
         "gap": summary.get("continuous_energy_gap") or summary["continuous_gap"],
-        "median": summary.get("median_error_bound") or math.inf,
+        "median": float(summary.get("median_error_bound") or math.inf),
         **{key: summary[key] for key in ("converged", "nodes")},
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", choices=PARTS, help="by default all")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--data", help="the folder of the paper's images")
     parser.add_argument("--against", type=Path, help="a checkout whose default solves the blobs")
     arguments = parser.parse_args()
-    parts = arguments.parts or PARTS
+    parts = arguments.only
 
     def row(label, name, first=None, *, checkout=None, most_seconds=math.inf, **options) -> float:
         variables = {"OMP_NUM_THREADS": "1"} | ({"PYTHONPATH": str(checkout)} if checkout else {})
