@@ -15,28 +15,26 @@ from pathlib import Path
 
 import pytest
 
-TESTS = [str(Path(__file__).parents[1] / "tests/fem/bounds/terms")]
+TESTS = sorted(map(str, Path(__file__).parents[1].glob("tests/fem/bounds/terms/test_*.py")))
 # By module, the functions and constants that the bounds rest on. None stands for all of them.
 BOUNDS = {
     "fem.bounds.certificate": None,
     "fem.bounds.continuous": None,
+    "fem.bounds.energy": None,
     "fem.bounds.margins": None,
-    "fem.elements.carrying": ["POINCARE"],
+    "fem.elements.carrying": None,
     "fem.elements.element": ["proved_share"],
     "fem.elements.mixed": ["_HALVINGS", "__init__", "flow_costs", "_mean_lengths"],
     "fem.elements.quadratic": ["__init__"],
+    "fem.geometry.integrals": None,
     "fem.geometry.metric": ["cheapest", "offsets"],
     "fem.loads.atoms": ["_account"],
     "fem.loads.costs": ["_spread_within", "_widen_to"],
     "fem.loads.moments": ["less_mean"],
 }
-# Those of the energy, which are broken only when they are named.
-OF_THE_ENERGY = dict.fromkeys(
-    ("fem.bounds.energy", "fem.elements.carrying", "fem.geometry.integrals")
-)
 OPERATORS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 NAMES = {"min": "max", "max": "min", "minimum": "maximum", "maximum": "minimum"}
-SECONDS = 60
+SECONDS = 20  # of the processor, so that a busy machine catches no break
 
 
 def breaks(node):
@@ -107,7 +105,8 @@ def install(module, tree):
 
 
 def swap_code(old, new):
-    old, new = (getattr(x, "fget", x) for x in (old, new))
+    getattr(old, "cache_clear", lambda: None)()
+    old, new = (inspect.unwrap(getattr(x, "fget", x)) for x in (old, new))
     if inspect.isfunction(old) and inspect.isfunction(new):
         old.__code__, old.__defaults__ = new.__code__, new.__defaults__
 
@@ -115,30 +114,36 @@ def swap_code(old, new):
 def tests_pass(module, tree):
     """In a copy of this process, since a break may crash it or never end."""
     if (child := os.fork()) == 0:
-        status = 1
+        status = 1  # or the place of the file that fails, from 1
         try:
-            signal.alarm(SECONDS)
+            signal.setitimer(signal.ITIMER_PROF, SECONDS)
             for stream in (1, 2):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
             install(module, tree)
-            status = pytest.main([*TESTS, "-x", "--tb=no", "-p", "no:cacheprovider"])
+            options = ["-x", "--tb=no", "-p", "no:cacheprovider"]
+            status = next((n for n, x in enumerate(TESTS, 1) if pytest.main([x, *options])), 0)
         finally:
             os._exit(status)
-    return os.waitpid(child, 0)[1] == 0
+    if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) in range(1, len(TESTS) + 1):
+        TESTS.insert(0, TESTS.pop(status - 1))  # it will probably catch the next break too
+    return status == 0
 
 
 def main(chosen):
     if pytest.main([*TESTS, "-q"]) != 0:
         return "the tests fail before anything is broken"
     count = survivors = 0
-    for name, wanted in (BOUNDS | OF_THE_ENERGY if chosen else BOUNDS).items():
+    for name, wanted in BOUNDS.items():
         module = importlib.import_module(f"pdemedian.{name}")
         tree = ast.parse(inspect.getsource(module))
-        if not tests_pass(module, tree):
+        nodes = [
+            node
+            for part, node in parts(tree, wanted)
+            if not chosen or any(word in f"{name}.{part}" for word in chosen)
+        ]
+        if nodes and not tests_pass(module, tree):
             return f"the tests fail on {name} as it stands"
-        for part, node in parts(tree, wanted):
-            if chosen and not any(word in f"{name}.{part}" for word in chosen):
-                continue
+        for node in nodes:
             for line, change in breaks(node):
                 count += 1
                 if tests_pass(module, tree):
