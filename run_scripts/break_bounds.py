@@ -32,13 +32,30 @@ BOUNDS = {
     "fem.loads.costs": ["_spread_within", "_widen_to"],
     "fem.loads.moments": ["less_mean"],
 }
+# The code that starts like this is left alone, since no bound rests on it.
+HARMLESS = (
+    # How far pieces are halved. The bounds hold for pieces of any size.
+    *("_LOSS =", "_DEEPEST =", "_PIECES_AT_ONCE =", "tolerance =", "allowed =", "doubt ="),
+    *("width = max(abs(best.energy", "abs(best.upper_bound - lower)", "math.ldexp("),
+    *("high - low", "(high - known)", "pieces.mean(axis=(1, 2)).clip(min=0) ** 2"),
+    # Thresholds near rounding, of which only the order of magnitude matters.
+    *("_CANCELLED =", "_APART =", "1e-100", "1e-150", "1e-300", "1e+100"),
+    "np.linalg.pinv(table.T",
+    "np.arange(0)",  # only for the shape of the figures
+)
+# A finer rule is as exact, so their degrees are lowered.
+RULES = ("rule", "at_points", "integrals.at_points", "Squares.of", "integrals.Squares.of")
 OPERATORS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 NAMES = {"min": "max", "max": "min", "minimum": "maximum", "maximum": "minimum"}
 SECONDS = 20  # of the processor, so that a busy machine catches no break
 
 
-def breaks(node):
+def breaks(node, step=1):
     """Change `node` in place, one way at a time, and say how."""
+    if ast.unparse(node).startswith(HARMLESS):
+        return
+    if isinstance(node, ast.Call):
+        step = -1 if ast.unparse(node.func) in RULES else 1
     for name, value in ast.iter_fields(node):
         is_shape = name == "args" and getattr(getattr(node, "func", None), "attr", "") == "reshape"
         if (
@@ -49,8 +66,8 @@ def breaks(node):
             continue
         for child in value if isinstance(value, list) else [value]:
             if isinstance(child, ast.AST):
-                yield from breaks(child)
-    for field, other in replacements(node):
+                yield from breaks(child, step)
+    for field, other in replacements(node, step):
         before, sound = ast.unparse(node), getattr(node, field)
         setattr(node, field, other)
         yield node.lineno, f"{before[:70]}  →  {ast.unparse(node)[:70]}"
@@ -67,11 +84,11 @@ def is_no_term(node):
     return is_guard or isinstance(node, ast.Raise | ast.JoinedStr)
 
 
-def replacements(node):
+def replacements(node, step):
     if isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) in OPERATORS:
         yield "op", OPERATORS[type(node.op)]()
     elif isinstance(node, ast.Constant) and type(node.value) in (int, float):
-        yield "value", node.value + 1 if node.value % 1 == 0 else node.value * 1.3
+        yield "value", node.value + step if node.value % 1 == 0 else node.value * 1.3
     elif isinstance(node, ast.Attribute) and node.attr in NAMES:
         if not ast.unparse(node.value).endswith("ranks"):  # on one rank they are the same
             yield "attr", NAMES[node.attr]

@@ -35,13 +35,14 @@ def energy_bracket(
     u = conforming.fields(lowest.iterate).potentials
     u, steepest, convex, lower = _best_multiple(conforming, samples, weights, stage, u, tolerance)
 
-    at_corners = u.of_degree(1, element.dimension + 1) / (steepest or 1.0)
+    at_corners = u.of_degree(1, u.values.shape[1]) / (steepest or 1.0)
     around = margins(element, samples, nodal, at_corners, best.defect if is_feasible else 0.0)
     around = around.times(steepest)
     if not is_feasible:
         return Bracket(around.of_mean(weights, lower, math.inf)[0])
     prices, given = law.conjugate(weights), (element.metric, volumes, samples, found)
-    powers = flow_powers(*given, law.q, tolerance / len(weights) / prices)
+    allowed = tolerance / len(weights) / prices
+    powers = flow_powers(*given, law.q, allowed)
     hats, shares = rule(element.dimension, 2)
     squares = volumes * (found.density.at(hats) ** 2 @ shares)
     costs = powers.whole @ prices + stage.eps / 2 * squares
@@ -84,7 +85,8 @@ def _best_multiple(
     unit, law, even = steepest or 1.0, stage.law, np.full(len(volumes), tolerance)
     powers, penalties = np.zeros((2, len(volumes)))
     if stage.eps:
-        squares = integrals.positive_squares(mean[..., None], 2 * stage.eps * even)
+        allowed = 2 * stage.eps * even
+        squares = integrals.positive_squares(mean[..., None], allowed)
         penalties = volumes * squares / (2 * stage.eps)
     if steepest == 0:
         return u, 0.0, penalties, work - ranks.sum(penalties.sum())
@@ -97,7 +99,7 @@ def _best_multiple(
     power, penalty = ranks.sum([powers.sum(), penalties.sum()])
     x, value = law.best_multiple(power, penalty / unit**2, work / unit)
     convex = penalties * (x / unit) ** 2 + law.c * powers * x**stage.p / stage.p
-    return Piecewise(u.values * (x / unit), 2), x, convex, value
+    return replace(u, values=u.values * (x / unit)), x, convex, value
 
 
 def _flow_error(

@@ -82,7 +82,8 @@ class Squares:
             return (self.mean * (1 + t.clip(a, b))) ** r
 
         skew = third / second / 2
-        below, above = (skew + side * np.sqrt(skew**2 + second) for side in (-1, 1))
+        reach = np.sqrt(skew**2 + second)
+        below, above = skew - reach, skew + reach
         gauss = (above * power(below) - below * power(above)) / (above - below)
         x = (third - (a + b) * second) / (second + a * b)
         lobatto = sum(

@@ -154,6 +154,13 @@ def test_flows_that_leave_mass_over_prove_nothing(first, share, solves, is_feasi
     assert solver.calls[:1] == pytest.approx([max(1e-13 / first, 1e-13)][:solves], rel=0.01, abs=0)
 
 
+def test_flows_are_repaired_in_the_metric_of_a_scaled_solver():
+    problem, iterate = random_case()
+    solver = Dense(problem, 1 / 3)
+    solver.scales = np.full(len(iterate.flows), 3.0)
+    assert bounds.certify(problem, solver, LIMIT, iterate).defect < 1e-13
+
+
 def test_energies_may_cross_by_the_defect_times_the_largest_potential(monkeypatch):
     problem, iterate = random_case()
     seen = []

@@ -37,6 +37,12 @@ def test_the_mean_of_a_power_is_enclosed_to_fourth_order(d, r):
     assert widths[1] > 13 * widths[2]
 
 
+def test_a_constant_has_its_own_power():
+    values = np.arange(1.0, 40)
+    for bound in integrals.Squares.of(np.tile(values[:, None, None], (1, 3, 1)), 2).mean_power(0.7):
+        assert bound == pytest.approx(values**1.4)
+
+
 @pytest.mark.parametrize("d", [1, 2])
 def test_pieces_are_halved_until_the_tolerance_is_met(d):
     (hats, weights), tolerance = fine_rule(d), np.full(12, 1e-3)
