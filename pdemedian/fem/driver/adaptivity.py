@@ -41,6 +41,8 @@ class Adaptivity:
         guess = Bracket(median_unit=settings.schedule[-1].eps / 2)
         self._asked, self._order = wanted_gap(settings, guess), settings.element_type.order
         self._stride = tuning.STRIDE ** (self._order / 2)
+        is_smooth = settings.degree == 2 and not settings.schedule[-1].is_limit
+        self._aim = tuning.SMOOTH_AIM if is_smooth else tuning.AIM
         # Refinement sees the gaps and the accuracy less the part that it cannot remove.
         self.accuracy, self._lasting = self._asked, 0.0
         self.limit, self._most_nodes, self._has_warned = "", math.inf, False
@@ -141,7 +143,7 @@ class Adaptivity:
 
     def _next_gap(self, gap: float) -> float:
         """On the way to the accuracy in equal strides."""
-        left = max(gap / (tuning.AIM * self.accuracy), tuning.LEAST_STRIDE)
+        left = max(gap / (self._aim * self.accuracy), tuning.LEAST_STRIDE)
         return gap / left ** (1 / math.ceil(math.log(left, self._stride)))
 
     def _needed_nodes(self, levels: list[Record], dimension: int) -> float:

@@ -14,6 +14,8 @@ STRIDE = 2.8
 LEAST_STRIDE = 1.2
 # The last stride aims at this share of the accuracy, so that a near miss costs no further level.
 AIM = 0.94
+# The same at degree 2 short of the limit, where a stride falls about a tenth short.
+SMOOTH_AIM = 0.78
 # Refinement reaches this share of the element's order.
 RATE = 0.84
 # Marking more than this share of the indicators refines where nothing happens.
