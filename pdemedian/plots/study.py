@@ -41,7 +41,7 @@ def draw_convergence(
     titles = _TITLES | (_EFFORTS if "accuracy" in variables else {})
     if any(row.get("flow_error_bar") for row in rows):
         titles = {**titles, "flow_error": "flows, L¹"}
-        del titles["flow_relative_error"]
+        del titles["flow_relative_error"], titles["continuous_width"]
     errors = [name for name in titles if any(row[name] for row in rows)]
     if not variables or not errors:
         return
@@ -60,9 +60,10 @@ def draw_convergence(
             axes.set(title=titles[error], xlabel=label)
             for index, line in enumerate(lines):
                 _draw_series(axes, rows, line, error, is_usable, f"C{index}", named)
-            if variable in ("size", "accuracy") and axes.has_data():
-                steps = sorted({row[variable] for row in rows})
-                axes.set_xticks(steps, [f"{step:.2g}" for step in steps], fontsize="small")
+            steps = sorted({row[variable] for row in rows if row[error]} - {0, math.inf})
+            if axes.has_data() and (variable != "eps" and len(steps) <= _LONGEST_STRIP):
+                digits = 5 if variable == "p" else 2
+                axes.set_xticks(steps, [f"{x:.{digits}g}" for x in steps], fontsize="small")
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid(alpha=0.3)
             if axes.get_legend_handles_labels()[0]:
@@ -107,13 +108,15 @@ def _draw_series(
     axes.loglog(x[~usable], y[~usable], "o", color=ink, markersize=4, markerfacecolor="none")
     bars = np.array([row.get(f"{error}_bar") or np.inf for row in rows], float)
     if (known := np.isfinite(bars)).any():
-        below = np.minimum(bars, 0.99 * y)  # the axis has no zero
+        below = np.minimum(bars, y)  # a bar that reaches zero leaves the panel
         axes.errorbar(x[known], y[known], [below[known], bars[known]], fmt="none", color=ink)
     if fit := series["orders"].get(error):
         slope = -fit["order"] if variable == "p" else fit["order"]
         shape = x[usable] ** slope
         fixed = [f"{_SYMBOLS[name]} = {series['fixed'][name]:.3g}" for name in named]
         order = f"order {fit['order']:.2f}" + ("" if fit["steady"] else ", not steady")
+        if "range" in fit:
+            order += "\nthe bars allow {:.2f} to {:.2f}".format(*fit["range"])
         line = shape * np.exp(np.log(y[usable] / shape).mean())
         style = "-" if fit["steady"] else ":"
         axes.loglog(x[usable], line, style, color=ink, label=", ".join([*fixed, order]))

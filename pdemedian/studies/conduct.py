@@ -118,7 +118,8 @@ def _solve_and_merge(
             for point, other in references.items()
         ]
         converged = all(summary["converged"] for summary in summaries.values())
-        study = Study(True, converged, kind, settings.tol, rows, analyse(plan, rows, settings.tol))
+        series = analyse(plan, rows, settings.tol, kind)
+        study = Study(True, converged, kind, settings.tol, rows, series)
         try:
             make_room_for_tables(sweep.folder)
             write_study(study, sweep.folder, sweep.origin)
@@ -154,7 +155,7 @@ def _references(
     if reference == "limit":
         return reference, {point: point.limit() for point in plan.points}
     if reference == "next":  # differences fall at the errors' rate, and need no limit
-        following = dict(pair for _, line in plan.series() for pair in pairwise(line))
+        following = dict(pair for _, line in plan.leading_series() for pair in pairwise(line))
         return reference, {point: following.get(point, point) for point in plan.points}
     finest = plan.points[-1]
     if plan.varies("size") and "size" not in plan.together:

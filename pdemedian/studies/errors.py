@@ -15,6 +15,7 @@ from pdemedian.fem.driver.distances.transport import transport
 from pdemedian.fem.driver.settings import DEFAULT_ELEMENT, ELEMENTS, Settings
 from pdemedian.fem.geometry.cells import Geometry, barycentric
 from pdemedian.fem.geometry.location import locate
+from pdemedian.fem.geometry.polynomials import rule
 from pdemedian.fem.loads.assembly import assemble_loads
 from pdemedian.fem.loads.simplices import OnSimplices
 from pdemedian.problems.cases import Case
@@ -105,9 +106,7 @@ def _against_run(
         cells = geometry.cells.labels[at.cells]
         flows = flows[:, cells]
         if "flow_coefficients" in result.fields:  # a cell's mean would be of first order only
-            centres = reference.points[reference.cells].mean(axis=1, keepdims=True)
-            hats = barycentric(result.points[result.cells[cells]], centres)[:, 0]
-            flows = np.einsum("ncabx,ca,cb->ncx", result.flow_coefficients[:, cells], hats, hats)
+            flows = _mean_flows(result, geometry, reference)
         flows = flows * at.found[:, None]
     errors = {
         f"{key}_error": abs(float(result.summary[key]) - float(reference.summary[key]))
@@ -115,6 +114,16 @@ def _against_run(
     }
     errors |= _flow_errors(reference, flows, reference.flows)
     return errors, [values / values.sum() for values in (masses, _masses(reference))]
+
+
+def _mean_flows(result: SavedResult, geometry: Geometry, reference: SavedResult) -> Floats:
+    """The means of the quadratic flows of `result` over the reference's cells."""
+    hats, shares = rule(geometry.dimension, 2)
+    points = (hats @ reference.points[reference.cells]).reshape(-1, reference.points.shape[1])
+    cells = geometry.cells.labels[locate(geometry, points, _REACH).cells]
+    own = barycentric(result.points[result.cells[cells]], points[:, None])[:, 0]
+    values = np.einsum("ncabx,ca,cb->ncx", result.flow_coefficients[:, cells], own, own)
+    return shares @ values.reshape(len(values), -1, len(shares), values.shape[2])
 
 
 def _carried_median(result: SavedResult, geometry: Geometry, reference: SavedResult) -> Floats:

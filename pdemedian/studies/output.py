@@ -83,6 +83,8 @@ def as_text(study: Study) -> str:
         for error, fit in series["orders"].items():
             local = " ".join(f"{order:.2f}" for order in fit["local_orders"])
             doubt = "" if fit["steady"] else ", not steady"
+            if "range" in fit:
+                doubt += "; the bars allow {:.2f} to {:.2f}".format(*fit["range"])
             lines.append(f"  {error} has order {fit['order']:.2f} (locally {local}{doubt})")
         for quantity, limit in series["extrapolated"].items():
             lines.append(f"  {quantity} tends to {limit['value']:.8g} ± {limit['uncertainty']:.1e}")
@@ -94,6 +96,8 @@ def as_text(study: Study) -> str:
 def _columns(study: Study) -> list[str]:
     is_limit = all((row["p"], row["eps"]) == (math.inf, 0) for row in study.rows)
     hidden = EFFORTS if not study.rows[0]["accuracy"] else ("p", "eps") * is_limit
+    if any(row["energy_error_bar"] for row in study.rows):  # these have no bars
+        hidden = (*hidden, "continuous_width", "flow_relative_error")
     return [
         name
         for name in _HEADINGS

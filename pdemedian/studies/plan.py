@@ -63,6 +63,11 @@ class Plan:
             found += [(variable, points) for points in groups.values()]
         return found
 
+    def leading_series(self) -> list[tuple[str, list[Point]]]:
+        """Those of the first variable that moves. No point is in two of them."""
+        found = self.series()
+        return [one for one in found if one[0] == found[0][0]]
+
     def chains(
         self, extra: Sequence[Point], workers: int, refines: bool = False
     ) -> list[list[Point]]:

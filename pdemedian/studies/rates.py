@@ -36,6 +36,13 @@ def fit_order(x: Floats, errors: Floats) -> Order | None:
     return Order(order, local.tolist(), steady)
 
 
+def order_range(x: Floats, errors: Floats, bars: Floats) -> list[float]:
+    """The least and the most that the fitted order can be, with each error within its bar."""
+    centred = np.log(x) - np.log(x).mean()
+    shares = centred / (centred @ centred)
+    return [float(shares @ np.log(errors + side * np.sign(shares) * bars)) for side in (-1, 1)]
+
+
 def extrapolate(x: Floats, values: Floats, noise: float) -> Extrapolation | None:
     """The limit of v + C xᵏ, if the last four values support one k. It needs no reference."""
     if len(x) < 4 or np.any(np.diff(x) >= 0) or np.any(np.abs(np.diff(values[-4:])) <= noise):

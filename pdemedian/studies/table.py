@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdemedian.studies.plan import VARIABLES, Plan, Point
-from pdemedian.studies.rates import extrapolate, fit_order
+from pdemedian.studies.rates import extrapolate, fit_order, order_range
 
 Row = dict[str, Any]
 
@@ -16,7 +16,6 @@ _FIRST_ERRORS = (
     *("dispersion_error", "energy_error", "median_w1_error", "median_l1_error", "flow_error"),
 )
 ERRORS = (*_FIRST_ERRORS, "flow_relative_error", "continuous_width")
-BARRED = ("dispersion_error", "energy_error", "median_l1_error", "flow_error")
 EFFORTS = ("nodes", "seconds")  # which have orders in the accuracy
 
 _FROM_SUMMARY = (
@@ -43,12 +42,13 @@ def make_row(
     refines = bool(point.accuracy or summary.get("median_accuracy"))
     tol = 0.0 if refines else summary["tol"]
     unresolved = _unresolved(measured, summary, max(tol, reference["tol"] if reference else 0.0))
-    bars: Row = dict.fromkeys(BARRED)
+    bars: Row = dict.fromkeys(_FIRST_ERRORS)
     if refines and not point.stage.is_limit:  # a rate in p or ε must not be the mesh's
         own = [error_bars(run) for run in (summary, reference) if run]
-        bars = {name: sum(run[name] for run in own) for name in BARRED}
+        bars = {name: sum(run[name] for run in own) for name in _FIRST_ERRORS}
         known = [name for name in ERRORS[:-1] if measured[name] is not None]
         unresolved = [name for name in known if measured[name] <= bars.get(name, math.inf)]
+        unresolved.append("continuous_width")  # it is no error there
     # The levels cover a run that was resumed too.
     runs = summary["levels"] if refines else [summary]
     if not summary["converged"]:
@@ -96,13 +96,15 @@ def error_bars(summary: Mapping[str, Any]) -> dict[str, float]:
     flows = float(summary["flow_error_bound"]) * (q * ends[1]) ** (1 / q)
     flows *= unit * (len(summary["weights"]) * measure) ** (1 / p)
     width = float(summary["continuous_upper_bound"]) - float(summary["continuous_lower_bound"])
+    plain = flows if summary["cost_scale"] is None else math.inf
     return {
         "dispersion_error": width
         if (p, eps) == (math.inf, 0)
         else flows * (summary["cost_scale"] or 1),
         "energy_error": max(abs(float(summary["energy"]) - end) for end in ends),
         "median_l1_error": math.sqrt(2 * (ends[1] - ends[0]) * measure / eps) if eps else math.inf,
-        "flow_error": flows if summary["cost_scale"] is None else math.inf,
+        "median_w1_error": plain,  # the difference of two flows carries one median to the other
+        "flow_error": plain,
     }
 
 
@@ -131,18 +133,20 @@ def step_of(row: Row, variable: str) -> float:
     return 1 / row["p"] if variable == "p" else row[variable]
 
 
-def analyse(plan: Plan, rows: list[Row], tol: float) -> list[dict[str, Any]]:
+def analyse(plan: Plan, rows: list[Row], tol: float, reference: str) -> list[dict[str, Any]]:
     """For each series of the plan: its rows, each error's order, and the extrapolated values."""
     analysed = []
-    for variable, points in plan.series():
+    for variable, points in plan.leading_series() if reference == "next" else plan.series():
         indices = [plan.points.index(point) for point in points]
         series = [rows[index] for index in indices if step_of(rows[index], variable) > 0]
         orders, limits = {}, {}
         for error in (*ERRORS, *(EFFORTS if variable == "accuracy" else ())):
             usable = [row for row in series if is_usable(row, error)]
             steps = np.array([step_of(row, variable) for row in usable])
-            if order := fit_order(steps, np.array([row[error] for row in usable])):
+            if order := fit_order(steps, values := np.array([row[error] for row in usable])):
                 orders[error] = asdict(order)
+                if all(bars := [row.get(f"{error}_bar") for row in usable]):
+                    orders[error]["range"] = order_range(steps, values, np.array(bars))
         # Adapted meshes follow no smooth law, and their brackets say more.
         sound = [
             row

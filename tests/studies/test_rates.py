@@ -1,9 +1,11 @@
 """Fitted orders and extrapolation, on sequences whose laws are known."""
 
+import itertools
+
 import numpy as np
 import pytest
 
-from pdemedian.studies.rates import extrapolate, fit_order
+from pdemedian.studies.rates import extrapolate, fit_order, order_range
 
 STEPS = np.array([0.3, 0.11, 0.05, 0.02, 0.007])
 
@@ -38,3 +40,11 @@ def test_a_plateau_is_not_steady():
 )
 def test_nothing_is_extrapolated_without_support(values, noise):
     assert extrapolate(STEPS, values, noise) is None
+
+
+def test_the_range_is_that_of_the_orders_within_the_bars():
+    errors = STEPS**1.5
+    bars = errors * np.linspace(0.05, 0.6, len(STEPS))
+    corners = itertools.product([-1, 1], repeat=len(STEPS))
+    orders = [fit_order(STEPS, errors + bars * signs).order for signs in corners]
+    assert order_range(STEPS, errors, bars) == pytest.approx([min(orders), max(orders)])

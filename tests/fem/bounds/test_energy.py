@@ -204,6 +204,17 @@ def test_a_study_fits_only_differences_that_exceed_their_bars(tmp_path):
     assert r"\pm" in (tmp_path / "study.tex").read_text()
 
 
+def test_a_grid_of_points_is_compared_and_fitted_along_one_variable(tmp_path):
+    case, exponents = pm.case("cosine"), [2, 4, 8]
+    options = {"p": exponents, "eps": [0.2, 0.1], "median_accuracy": 1e-2, "draw": False}
+    found = pm.study(mesh_of("interval", 0.2), case.samples, folder=tmp_path, **options)
+    first, second = np.diff([case.energy(p, 0.1) for p in exponents])
+    assert [series["variable"] for series in found.series] == ["p", "p"]
+    for series in found.series:
+        low, high = series["orders"]["energy_error"]["range"]
+        assert low <= math.log2(first / second) <= high < low + 0.01
+
+
 def test_the_grid_agrees_with_degree_2(tmp_path):
     (tmp_path / "p.toml").write_text('case = "strips"\n')
     problem, options = pm.read_problem(tmp_path / "p.toml"), {"tol": 1e-3, "agreement": 0.05}
