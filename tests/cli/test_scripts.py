@@ -7,7 +7,9 @@ import signal
 import sys
 
 import benchmark
+import numpy as np
 import pytest
+import selected_medians
 from running import (
     ROOT,
     TIMEOUT,
@@ -21,6 +23,7 @@ from running import (
 )
 from small_problems import write_bumps
 
+import pdemedian as pm
 from pdemedian.cli.main import main
 
 SCRIPTS = ROOT / "run_scripts"
@@ -34,9 +37,21 @@ def test_the_example(tmp_path):
 
 
 def test_the_study_in_eps_on_a_coarse_mesh(tmp_path):
-    succeeded(shell(tmp_path, SCRIPTS / "study_eps.sh", "out", "--size", "0.1", "--no-plot"))
+    quick = ["--size", "0.2", "--accuracy", "0.03", "--eps", "1.6", "0.8", "0.4", "--no-plot"]
+    succeeded(shell(tmp_path, SCRIPTS / "study_eps.sh", "out", *quick))
     (series,) = json.loads((tmp_path / "out" / "eps" / "study.json").read_text())["series"]
     assert series["orders"]["energy_error"]["local_orders"][-1] == pytest.approx(1, abs=0.1)
+
+
+def test_between_two_samples_the_limit_selects_the_candidate():
+    problem, bins = pm.read_problem(SCRIPTS / "problems" / "pair.toml"), selected_medians.BINS
+    result = pm.solve(problem, p=256, eps=0.03 / 256, median_accuracy=0.02)
+    ends = selected_medians.distribution_functions()
+    near, far = (
+        np.abs(result.to_array((bins,)) - selected_medians.between(*ends, product)).sum()
+        for product in (0.03, 0.015)
+    )
+    assert near < 0.02 < far / 5
 
 
 def test_the_benchmark_at_a_tiny_scale():
