@@ -60,6 +60,8 @@ def distance(*arguments: Any, **options: Any) -> Distance:
         from pdemedian.fem.api import mesh_distance
 
         return mesh_distance(*arguments, **options)
+    if len(arguments) + len({"a", "b"} & options.keys()) < 2:
+        raise TypeError("distance takes two samples: for a stack or a list, use pm.distances")
     return _meshless(*arguments, **options)
 
 

@@ -143,3 +143,8 @@ if (counts := MPI.COMM_WORLD.gather(len(lines))):
 def test_refusals(options, cause):
     with pytest.raises(pm.InputError, match=cause):
         pm.distance(NOISE[0], NOISE[1], **options)
+
+
+def test_one_argument_is_no_pair():
+    with pytest.raises(TypeError, match=r"use pm\.distances"):
+        pm.distance(NOISE)
