@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from pdemedian.support.errors import InputError, InputWarning
+from pdemedian.support.machine import launch
 from pdemedian.version import __version__
 
 if TYPE_CHECKING:  # "as" tells type checkers that the name is exported
@@ -62,6 +63,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"{__name__}.reference")
     for home, names in _HOMES.items():
         if name in names:
+            if home.startswith(("choice.", "studies.")):  # they use MPI before they load `fem`
+                launch.start_mpi()
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

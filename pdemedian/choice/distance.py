@@ -1,6 +1,6 @@
 """W1 between two samples, with a mesh or without."""
 
-import sys
+from numbers import Real
 from typing import TYPE_CHECKING, Any, overload
 
 from pdemedian.choice.distances import distances
@@ -55,8 +55,8 @@ def distance(*arguments: Any, **options: Any) -> Distance:
         >>> found.continuous_lower_bound <= 1 / 3 <= found.continuous_upper_bound
         True
     """
-    meshes = sys.modules.get("dolfinx.mesh")  # no one has a mesh before that is loaded
-    if "mesh" in options or (meshes and arguments and isinstance(arguments[0], meshes.Mesh)):
+    has_third_sample = len(arguments) > 2 and not isinstance(arguments[2], Real | None)
+    if has_third_sample or "second" in options:
         from pdemedian.fem.api import mesh_distance
 
         return mesh_distance(*arguments, **options)

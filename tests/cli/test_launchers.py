@@ -83,6 +83,16 @@ def test_the_network_between_machines(launched, monkeypatch, variables, is_bundl
     assert os.environ.get("MPIR_CVAR_CH4_NETMOD") == network
 
 
+@pytest.mark.parametrize("name", ["distances", "solve", "study", "compare", "save_views"])
+def test_the_network_is_chosen_before_a_function_starts_mpi(name):
+    script = (
+        "from pdemedian.support.machine import launch\n"
+        "launch.choose_network = lambda: exit(3 if launch.running_world() is None else 4)\n"
+        f"from pdemedian import {name}"
+    )
+    assert python("-c", script).returncode == 3
+
+
 def test_a_usage_error_is_told_though_the_first_rank_is_late():
     late = '[ "${PMIX_RANK:-$PMI_RANK}" != 0 ] || sleep 2; exec "$0" -m pdemedian solv'
     run = finish(start(["sh", "-c", late, sys.executable], ranks=2))

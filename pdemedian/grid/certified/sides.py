@@ -168,7 +168,7 @@ def _without_debts(masses: Floats) -> Floats:
         return np.ones_like(masses)
     even = np.pad(masses, [(0, count % 2) for count in masses.shape])
     corners = [tuple(slice(k, None, 2) for k in at) for at in np.ndindex((2,) * masses.ndim)]
-    blocks = _without_debts(sum(even[corner] for corner in corners))
+    blocks = _without_debts(np.sum([even[corner] for corner in corners], axis=0))
     np.maximum(even, 0, out=even)
     np.divide(blocks, sum(even[corner] for corner in corners), out=blocks, where=blocks > 0)
     for corner in corners:

@@ -17,6 +17,13 @@ _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _SRUN_PLUGINS = {"Open MPI": "pmix"}  # MPICH and its derivatives take pmi2
 
 
+def start_mpi() -> None:
+    """Call it before anything imports mpi4py, since the network is chosen only once."""
+    choose_network()
+    importlib.import_module("mpi4py.MPI")
+    require_one_world()
+
+
 def running_world() -> Any:
     """MPI's world, or None if MPI is not running."""
     # mpi4py may warn, and so ask for this, while it is half imported.
