@@ -39,6 +39,7 @@ HARMLESS = (
     *("width = max(abs(best.energy", "abs(best.upper_bound - lower)", "math.ldexp("),
     *("high - low", "(high - known)", "pieces.mean(axis=(1, 2)).clip(min=0) ** 2"),
     # Thresholds near rounding, of which only the order of magnitude matters.
+    "_NEARLY_FLAT",
     *("_CANCELLED =", "_APART =", "1e-100", "1e-150", "1e-300", "1e+100"),
     "np.linalg.pinv(table.T",
     "np.arange(0)",  # only for the shape of the figures

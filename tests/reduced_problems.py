@@ -198,6 +198,7 @@ def checked_bounds(seed):
 
 
 if __name__ == "__main__":
+    np.seterr(divide="ignore")  # the coarsest meshes have no flow
     found = np.array([checked_bounds(seed) for seed in range(*map(int, sys.argv[1:]))])
     print(
         f"{len(found)} runs hold; the least, the median and the most gap:",

@@ -17,6 +17,7 @@ from pdemedian.support.arrays import Floats
 _ROUNDING = 1e-13  # of a unit mass: a defect that is not worth repairing
 _LARGEST_DEFECT = 1e-10  # a defect left after the repair that voids the upper bounds
 _REPAIRS = 3
+_NEARLY_FLAT = 1e-3  # a slope, over the largest potential, below which rounding would pass for work
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,12 @@ def _repaired(
 def dual_bounds(problem: Problem, stage: Stage, potentials: Floats) -> tuple[Floats, float, float]:
     """Shift and scale u to lower J. Return it, −J, and the dispersion's lower bound. Collective."""
     element, owned = problem.element, problem.element.unknowns.owned
-    slopes, mean = element.gradient.lengths(potentials), problem.mean(potentials)
+    slopes = element.gradient.lengths(potentials)
+    steepest, size = element.ranks.max([np.abs(x).max(initial=0.0) for x in (slopes, potentials)])
+    if steepest < _NEARLY_FLAT * size:  # constants change no bound
+        potentials = potentials - element.ranks.max(potentials.max(axis=0, initial=-np.inf))
+        slopes = element.gradient.lengths(potentials)
+    mean = problem.mean(potentials)
     steepest, highest = element.ranks.max([slopes.max(initial=0.0), mean.max(initial=-np.inf)])
     work = element.ranks.sum(np.vdot(problem.loads[:owned] * problem.weights, potentials[:owned]))
     if not np.isfinite([steepest, highest, work]).all():

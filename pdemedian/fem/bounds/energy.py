@@ -75,8 +75,7 @@ def _best_multiple(
     ranks, volumes, corners = conforming.ranks, conforming.geometry.volumes, u.values.shape[1]
     mean = u.values @ weights
     if not stage.eps:
-        highest = ranks.max(mean.max(initial=-np.inf))
-        u, mean = Piecewise(u.values - highest, 2), mean - highest
+        u = Piecewise(u.values - ranks.max(mean.max(initial=-np.inf)), 2)
     slopes = u.gradient(conforming.metric.hat_slopes())
     steepest = ranks.max(lengths(slopes.values).max(initial=0.0))
     work = ranks.sum(

@@ -46,7 +46,7 @@ def sharp():
 
 
 @pytest.mark.filterwarnings("ignore:divide by zero")
-@pytest.mark.parametrize("seed", [seed for seed in range(24) if seed % 3 < 2 or seed < 6])
+@pytest.mark.parametrize("seed", [*(seed for seed in range(24) if seed % 3 < 2 or seed < 6), 988])
 def test_random_problems_lie_within_their_bounds(seed):
     assert checked_bounds(seed)[0] <= 1
 

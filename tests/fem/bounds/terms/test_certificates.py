@@ -118,6 +118,16 @@ def test_useless_potentials_prove_nothing():
     assert tiny[1:] == pytest.approx(bounds.dual_bounds(problem, LIMIT, u)[1:])
 
 
+def test_rounding_in_nearly_constant_potentials_is_not_taken_for_work():
+    problem, iterate = random_case()
+    steps = np.round(100 * iterate.potentials)
+    expected = bounds.dual_bounds(problem, LIMIT, steps)[1:]
+    for step in (2.0**-52, 2.0**-35):
+        found = bounds.dual_bounds(problem, LIMIT, 1 + step * steps)[1:]
+        assert found == pytest.approx(expected, rel=1e-12)
+    assert min(expected) > 0
+
+
 def test_a_density_with_no_mass_is_replaced_by_an_even_one():
     problem, iterate = random_case()
     for factor, expected in ((-1, 1 / problem.element.measure), (1e-3, None)):

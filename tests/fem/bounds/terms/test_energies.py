@@ -275,6 +275,7 @@ def test_potentials_are_lowered_to_their_constraint_and_flat_ones_pay_their_pena
     found = energy_bracket(*given, Stage(5, 0.05), above, flat)
     penalties = geometry.volumes / 64**2 / (2 * 0.05)
     assert found.lower == pytest.approx(1 / 64 - penalties.sum())
+    assert found.lasting == pytest.approx(2e-12 * found.upper, rel=1e-3, abs=0)  # nothing for moves
     none = energy_bracket(*given, Stage(5, 0.05), above, changed(below, potentials=0 * u))
     fields = above[0].fields(above[1].iterate)
     masses = geometry.volumes * fields.density.values.mean(axis=1)
