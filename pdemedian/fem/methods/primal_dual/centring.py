@@ -21,6 +21,7 @@ def central_point(
 ) -> Variables:
     """Take `steps` smoothed steps from where `stepper` stands. Collective."""
     problem, stage, now = stepper.problem, stepper.stage, stepper.iterate
+    stepper.step *= tuning.CENTRING_STEP
     u, step, density_step = now.potentials, stepper.step, stepper.step * stepper.kappa
     damping = 1 + density_step * stage.eps
 

@@ -15,3 +15,5 @@ FORCING = 0.03
 MOST_STEPS = 400
 # The least gap to join the path at from another mesh or element. Nearer the end, Newton jams.
 ROUGH_GAP = 1e-4
+# Smoothed flows move less than sharp ones, so centring takes this share of the step.
+CENTRING_STEP = 0.6
