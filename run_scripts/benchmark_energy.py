@@ -23,6 +23,7 @@ import pdemedian as pm
 PARTS = ("degrees", "limit", "square", "cube")
 STAGE = {"p": 16, "eps": 1e-3}
 BUMPS = [(0.35, 0.4, 30, 30), (0.65, 0.4, 60, 20), (0.5, 0.65, 25, 50)]
+MOST_SECONDS = 300  # for a bound on the median
 PATIENCE = 12  # times the seconds of degree 2, after which degree 1 is stopped
 
 
@@ -96,7 +97,7 @@ def main() -> None:
     for shape, wanted in (("square", 0.02), ("cube", 0.1)):
         if shape in parts:
             label = f"bumps in the {shape}, `median_accuracy` {wanted}"
-            row(label, shape, degree=2, median_accuracy=wanted, **STAGE)
+            row(label, shape, most_seconds=MOST_SECONDS, degree=2, median_accuracy=wanted, **STAGE)
 
 
 if __name__ == "__main__":
