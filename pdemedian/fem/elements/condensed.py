@@ -19,6 +19,7 @@ from pdemedian.support.arrays import Floats, Ints
 # The first rows of Cholesky's factors, with the reciprocals on the diagonal:
 # (cells · N, private, k + sites) for the samples, and (cells, sites, sites + N · shared) for y.
 Factors = tuple[Floats, Floats]
+Ties = tuple[Floats, Floats, Floats]  # λ, E of shape (sites, k), and 1/h of shape (cells, sites)
 
 
 class CondensedSystem(System):
@@ -43,9 +44,9 @@ class CondensedSystem(System):
         given = np.empty((0, 0, 0, 0)) if tensors is None else tensors.reshape(-1, count, m, m)
         slopes = gradient.cones[1].reshape(cells, cones, self._rows.shape[1] - 1, m)
         values, e = np.empty((cells, count * shared, count * shared)), gradient.at_sites.copy()
-        is_sound = _condense(
-            slopes, scaled, given, self._weights, e, coupling, self._factors, values
-        )
+        give = 1 / np.maximum(coupling, 1e-300).reshape(cells, len(e))
+        self._ties = self._weights, e, give
+        is_sound = _condense(slopes, scaled, given, self._ties, self._factors, values)
         if not self._unknowns.ranks.min(is_sound):
             raise Breakdown("rounding errors made a cell's matrix indefinite")
         for sample, pin in self._pins.items():
@@ -63,23 +64,17 @@ class CondensedSystem(System):
         own[unknowns.owned :] = 0
         _forward(self._rows, self._factors, count, own, halfway)
         self._on_shared(solve, unknowns.add_ghosts(own))
-        _backward(self._rows, self._factors, count, own, halfway)
+        _backward(self._rows, self._factors, self._ties, own, halfway)
         values[:] = own
         return values
 
 
 @kernel
 def _condense(
-    slopes: Floats,
-    scaled: Floats,
-    tensors: Floats,
-    weights: Floats,
-    e: Floats,
-    coupling: Floats,
-    factors: Factors,
-    values: Floats,
+    slopes: Floats, scaled: Floats, tensors: Floats, ties: Ties, factors: Factors, values: Floats
 ) -> bool:
     """Fill `factors` and `values`, and tell whether all pivots were positive."""
+    weights, e, give = ties
     (cells, cones, _, m), (sites, k), (of_samples, of_sites) = slopes.shape, e.shape, factors
     private, size, count = of_samples.shape[1], of_sites.shape[2], len(weights)
     g, flux, shared = np.empty((cones * m, k)), np.empty((1, k)), k - private
@@ -92,7 +87,7 @@ def _condense(
                 g[row, 0] -= g[row, j]
         both.fill(0.0)
         for s in range(sites):
-            both[s, s] = 1 / max(coupling[c * sites + s], 1e-300)
+            both[s, s] = give[c, s]
         for i in range(count):
             one.fill(0.0)
             for row in range(cones * m):
@@ -147,11 +142,12 @@ def _forward(rows: Ints, factors: Factors, count: int, values: Floats, halfway: 
 
 
 @kernel
-def _backward(rows: Ints, factors: Factors, count: int, values: Floats, halfway: Floats) -> None:
+def _backward(rows: Ints, factors: Factors, ties: Ties, values: Floats, halfway: Floats) -> None:
     """Finish the private rows, once the shared ones are solved."""
     (of_samples, of_sites), (cells, sides, sites) = factors, halfway.shape
     one, both = np.empty(of_samples.shape[2]), np.empty(of_sites.shape[2])
-    private, k = of_samples.shape[1], rows.shape[1]
+    private, k, (weights, e, give) = of_samples.shape[1], rows.shape[1], ties
+    count = len(weights)
     for c in range(cells):
         for side in range(sides):
             for s in range(sites):
@@ -166,6 +162,22 @@ def _backward(rows: Ints, factors: Factors, count: int, values: Floats, halfway:
                 _up(of_samples, c * count + i, one)
                 for a in range(private):
                     values[rows[c, a], side + i] = one[a]
+            # Where A is soft, rounding leaves Uᵀu off y/h, and h magnifies that: refine once.
+            for s in range(sites):
+                both[s] *= -give[c, s]
+                for i in range(count):
+                    for a in range(k):
+                        both[s] += weights[i] * e[s, a] * values[rows[c, a], side + i]
+            _down(of_sites, c, both)
+            for a in range(sites, len(both)):
+                both[a] = 0.0
+            _up(of_sites, c, both)
+            for i in range(count):
+                for a in range(len(one)):
+                    one[a] = 0.0 if a < k else both[a - k]
+                _up(of_samples, c * count + i, one)
+                for a in range(private):
+                    values[rows[c, a], side + i] += one[a]
 
 
 @inline

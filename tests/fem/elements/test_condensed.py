@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from bound_cases import WEIGHTS, geometry_of, matrix_of
 
+import pdemedian as pm
 from pdemedian.fem.elements.mixed_second import MixedSecond
 from pdemedian.fem.elements.quadrature import Quadrature
 from pdemedian.fem.linalg.linear_solvers import BLOCK_OPTIONS, Breakdown
@@ -38,3 +39,9 @@ def test_it_solves_the_whole_system(d, kind, weights):
         if kind is MixedSecond:
             with pytest.raises(Breakdown, match="indefinite"):
                 system.assemble(-tensors, coupling)
+
+
+def test_newtons_method_keeps_its_digits_to_a_tight_tolerance():
+    noise = list(np.random.default_rng(0).random((3, 8, 8)))
+    options = {"degree": 2, "element": "mixed", "tol": 3e-8, "method": "primal-dual"}
+    assert pm.solve(pm.make_mesh("square", 0.2), noise, **options).converged
