@@ -15,6 +15,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -85,9 +86,13 @@ class Benchmark:
         """Two ranks against one on about 20,000 nodes in 3D, in turns."""
         for across, job in (
             (30, {"options": {"tol": 1e-2}}),
-            (6, {"options": {"accuracy": 1e-2, "max_nodes": self._scaled(27) ** 3}}),
+            (6, {"options": {"accuracy": min(3.7e-3 / self._scale**2, 0.5)}}),
         ):
-            one, two = (self._measure("pdemedian", "balls", across, k, **job) for k in (1, 2))
+            turns = [
+                [self._measure("pdemedian", "balls", across, k, turn=turn, **job) for k in (1, 2)]
+                for turn in range(_ROUNDS)
+            ]
+            one, two = map(_middle, zip(*turns, strict=True))
             _compare(f"{two['nodes']:,} nodes in 3D: one rank against two", one, two)
 
     def first(self) -> None:
@@ -187,9 +192,7 @@ class Benchmark:
             for turn in range(_ROUNDS):
                 for by in sorted(runs, reverse=turn % 2 == 1):
                     runs[by].append(self._measure(by, samples, across, options=options, turn=turn))
-            here, there = (
-                sorted(own, key=lambda run: run["seconds"])[_ROUNDS // 2] for own in runs.values()
-            )
+            here, there = map(_middle, runs.values())
             _compare(f"{samples}, {options}: this environment against the other", here, there)
             ratios.append(here["seconds"] / there["seconds"])
         print(f"=> geometric mean of the times: {statistics.geometric_mean(ratios):.2f}×")
@@ -314,6 +317,10 @@ class Benchmark:
         )
         print(f"   {by} on {samples}, {ranks} rank(s), {job}: {', '.join(shown)}", flush=True)
         return figures
+
+
+def _middle(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
 def _compare(what: str, first: dict[str, Any], second: dict[str, Any]) -> None:

@@ -148,8 +148,11 @@ def volumes() -> None:
 
 
 def threads() -> None:
-    for task, name in (("median", "photograph:1024"), ("distance", "noise:128")):
-        one, two = (min(x["wall"] for x in measured(task, [name] * 3, threads=n)) for n in (1, 2))
+    for task, name in (("median", "photograph:1024"), ("distance", "microscopy:1024")):
+        turns = [
+            [measured(task, [name] * 2, threads=n)[1]["wall"] for n in (1, 2)] for _ in range(5)
+        ]
+        one, two = np.median(turns, axis=0)
         print(f"{task} of {name}: {one:.3g} s and {two:.3g} s of wall time, ratio {one / two:.2f}")
 
 

@@ -68,4 +68,6 @@ def choose(settings: Settings, size: Size, memory: float) -> Choice:
         "multigrid" if asked == "auto" and size.favours_multigrid and not is_sharp else best[1]
     )
     options = user_options(settings.petsc_options)
+    if not METHODS[best[0]].couples_samples:
+        best = best[0], laplace_solver
     return Choice(*best, laplace_solver, reason, size, options, settings.gradient_energy)

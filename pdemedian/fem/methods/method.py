@@ -125,6 +125,7 @@ class Method(ABC):
     name: ClassVar[str]
     step_limit: ClassVar[int]  # the default, in each stage
     takes_energy: ClassVar[bool] = False  # whether it minimises a user's energy; never automatic
+    couples_samples: ClassVar[bool] = True  # whether it solves systems in all potentials at once
 
     def __init__(self, problem: Problem, choice: Choice, overrides: Options | None = None) -> None:
         self.problem, self.choice = problem, choice

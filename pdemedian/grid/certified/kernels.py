@@ -246,3 +246,14 @@ def resample_axis(
                 source, weight = _index(sources[entry]), out.dtype.type(weights[entry])
                 for k in range(out.shape[2]):
                     out[i, j, k] += weight * values[i, source, k]
+
+
+@_kernel
+def accumulate_axis(values: Floats, out: Floats) -> None:
+    """Sum along the middle axis of three. NumPy's cumsum is ten times slower across rows."""
+    for line in range(len(values)):
+        for k in range(values.shape[2]):
+            out[line, 0, k] = values[line, 0, k]
+        for j in range(1, values.shape[1]):
+            for k in range(values.shape[2]):
+                out[line, j, k] = out[line, j - 1, k] + values[line, j, k]

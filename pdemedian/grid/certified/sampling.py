@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pdemedian.grid.box import Grid
-from pdemedian.grid.certified.transfer import Matrix, resampled
+from pdemedian.grid.certified.transfer import Matrix, accumulated, resampled
 from pdemedian.grid.threads import Threads
 from pdemedian.support.arrays import Floats, Ints
 
@@ -47,9 +47,9 @@ class Pixels:
             others: list[Matrix | None] = [None] * (values.ndim - axis - 1)
             masses = resampled(values, [_overlaps(*pair), *others], threads)
             at_edges, widths = _trapezoids(along, pair[1][2])
-            apart = resampled(masses.cumsum(axis), [at_edges, *others], threads)
+            apart = resampled(accumulated(masses, axis), [at_edges, *others], threads)
             apart = np.moveaxis(apart, axis, 0)
-            apart[1:] -= np.moveaxis(values.cumsum(axis), axis, 0)
+            apart[1:] -= np.moveaxis(accumulated(values, axis), axis, 0)
             areas = np.abs(apart, out=apart).sum(axis=tuple(range(1, values.ndim)))
             total, values = total + grid.spacing[axis] * (widths * areas).sum(), masses
         return float(total)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdemedian.grid.certified.kernels import resample_axis
+from pdemedian.grid.certified.kernels import accumulate_axis, resample_axis
 from pdemedian.grid.threads import Threads
 from pdemedian.support.arrays import Floats, Ints
 
@@ -38,6 +38,15 @@ def resampled(values: Floats, matrices: Sequence[Matrix | None], threads: Thread
     for axis, matrix in along:
         values = _along(np.ascontiguousarray(values), axis, matrix, threads)
     return values
+
+
+def accumulated(values: Floats, axis: int) -> Floats:
+    """The cumulative sums along `axis`."""
+    lines = np.ascontiguousarray(values).reshape(
+        -1, values.shape[axis], math.prod(values.shape[axis + 1 :])
+    )
+    accumulate_axis(lines, out := np.empty_like(lines))
+    return out.reshape(values.shape)
 
 
 def _along(values: Floats, axis: int, matrix: Matrix, threads: Threads) -> Floats:

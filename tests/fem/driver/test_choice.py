@@ -33,3 +33,9 @@ def test_a_factorisation_that_does_not_fit_is_not_attempted(monkeypatch):
     assert "would not fit in memory" in result.summary["why_this_method"]
     with pytest.raises(pm.InputError, match=r"Cholesky factorisation for .* needs about"):
         pm.solve(mesh, bumps(), linear_solver="cholesky")
+
+
+@pytest.mark.parametrize("unknowns", [2_000, 20_000, 200_000])
+def test_splitting_names_the_linear_solver_that_it_uses(unknowns):
+    choice = choose(Settings(tol=1e-2, method="splitting"), Size(unknowns, 3, 3), memory=16e9)
+    assert choice.linear_solver == choice.laplace_solver

@@ -32,6 +32,7 @@ class Splitting(Method):
 
     name = "splitting"
     step_limit = 20_000
+    couples_samples = False
 
     def __init__(self, problem: Problem, choice: Choice) -> None:
         super().__init__(problem, choice, choice.options)
