@@ -20,10 +20,9 @@ import generated_inputs
 
 import pdemedian as pm
 
-PARTS = ("degrees", "limit", "square", "cube")
+PARTS = ("degrees", "limit", "square", "cube")  # the last is slow, and runs only if named
 STAGE = {"p": 16, "eps": 1e-3}
 BUMPS = [(0.35, 0.4, 30, 30), (0.65, 0.4, 60, 20), (0.5, 0.65, 25, 50)]
-MOST_SECONDS = 300  # for a bound on the median
 PATIENCE = 12  # times the seconds of degree 2, after which degree 1 is stopped
 
 
@@ -59,7 +58,7 @@ def work(name: str, data: str | None, most_seconds: float, options: dict) -> dic
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS[:-1])
     parser.add_argument("--data", help="the folder of the paper's images")
     parser.add_argument("--against", type=Path, help="a checkout whose default solves the blobs")
     arguments = parser.parse_args()
@@ -97,7 +96,7 @@ def main() -> None:
     for shape, wanted in (("square", 0.02), ("cube", 0.1)):
         if shape in parts:
             label = f"bumps in the {shape}, `median_accuracy` {wanted}"
-            row(label, shape, most_seconds=MOST_SECONDS, degree=2, median_accuracy=wanted, **STAGE)
+            row(label, shape, degree=2, median_accuracy=wanted, **STAGE)
 
 
 if __name__ == "__main__":

@@ -120,7 +120,8 @@ def main():
             "time {:.2f} work {:.2f} memory {:.2f} steps {:.2f}".format(*x) for x in ratios[-1]
         )
         print(f"{name:24} {figures[0][0]:5.1f} s:", " | ".join(cells), flush=True)
-    print("geometric means of the time:", np.exp(np.log(ratios).mean(axis=0))[:, 0].round(2))
+    times = np.ma.log(np.array(ratios)[:, :, 0])  # masks the problems that one did not solve
+    print("geometric means of the time, where both converged:", np.exp(times.mean(axis=0)).round(2))
     for worker in workers:
         worker.communicate()
 
