@@ -55,7 +55,7 @@ class Poisson:
             _eliminate(modes, *pivots, shares, self._coupling, part.start, part.stop)
 
         self._transform(fft.dct, slabs)
-        self._threads.share(eliminate, modes.shape[2], sources.size)
+        self._threads.share(eliminate, modes.shape[2], sources.size, is_strided=True)
         self._transform(fft.idct, slabs)
         return sources
 

@@ -22,17 +22,27 @@ class Threads:
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown()
 
-    def share(self, work: Callable[[slice], object], items: int, cells: int) -> None:
-        """Call `work` on slices that cover range(items), which hold `cells` cells in all."""
+    def share(
+        self, work: Callable[[slice], object], items: int, cells: int, *, is_strided: bool = False
+    ) -> None:
+        """Call `work` on slices that cover range(items), which hold `cells` cells in all.
+
+        Each thread takes the next slice when it is free, since cores are seldom equally fast. If
+        the work `is_strided`, narrow slices waste the cache, and each thread gets one.
+        """
         count = min(self.count, items, cells // _LEAST_SHARE)
         if count < 2:
             work(slice(0, items))
             return
-        own, *others = (
-            slice(*ends) for ends in pairwise(k * items // count for k in range(count + 1))
-        )
-        running = [self._pool.submit(work, part) for part in others]
-        work(own)
+        pieces = count if is_strided else max(count, min(items, cells // (3 * _LEAST_SHARE)))
+        parts = iter(list(pairwise(k * items // pieces for k in range(pieces + 1))))
+
+        def take() -> None:
+            for ends in parts:
+                work(slice(*ends))
+
+        running = [self._pool.submit(take) for _ in range(count - 1)]
+        take()
         for one in running:
             one.result()
 
