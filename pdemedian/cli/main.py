@@ -19,7 +19,12 @@ from typing import Any, NoReturn
 from pdemedian.cli import status
 from pdemedian.support.errors import InputError
 from pdemedian.support.inputs import separate_inputs
-from pdemedian.support.machine.launch import choose_network, is_first_rank, running_world
+from pdemedian.support.machine.launch import (
+    choose_network,
+    end_all_ranks,
+    is_first_rank,
+    running_world,
+)
 from pdemedian.version import __version__
 
 _COMMANDS = {
@@ -111,6 +116,5 @@ def _abort(code: int) -> int:
     """End the other ranks too: they may be waiting for this one."""
     world = running_world()
     if world is not None and world.size > 1:
-        sys.stderr.flush()
-        world.Abort(code)
+        end_all_ranks(code)
     return code

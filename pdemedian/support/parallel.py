@@ -1,7 +1,6 @@
 """Failing together: an error on one rank is raised on all, or ends the job."""
 
 import pickle
-import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ from typing import TypeVar
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
+from pdemedian.support.machine.launch import end_all_ranks
 from pdemedian.support.machine.threads import one_thread
 
 T = TypeVar("T")
@@ -70,8 +70,7 @@ def all_or_abort(comm: MPI.Intracomm) -> Iterator[None]:
         while not everyone.Test():
             if time.monotonic() > deadline:
                 traceback.print_exc()
-                sys.stderr.flush()
-                MPI.COMM_WORLD.Abort(3)
+                end_all_ranks(3)
             time.sleep(0.005)
         raise
     finally:

@@ -3,6 +3,7 @@
 import importlib.metadata
 import os
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ _NETWORK = "MPIR_CVAR_CH4_NETMOD"
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 # The innermost launcher first: an mpiexec may start its helpers with srun.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_FORWARDING_SECONDS = 0.5
 _SRUN_PLUGINS = {"Open MPI": "pmix"}  # MPICH and its derivatives take pmi2
 
 
@@ -37,6 +39,13 @@ def is_first_rank() -> bool:
     if world is not None:
         return world.rank == 0
     return all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
+
+
+def end_all_ranks(code: int) -> None:
+    """The launcher drops output that it has not yet passed on, so the error gets a moment."""
+    sys.stderr.flush()
+    time.sleep(_FORWARDING_SECONDS)
+    running_world().Abort(code)
 
 
 def require_one_world() -> None:
