@@ -45,7 +45,7 @@ class CondensedSystem(System):
         slopes = gradient.cones[1].reshape(cells, cones, self._rows.shape[1] - 1, m)
         values, e = np.empty((cells, count * shared, count * shared)), gradient.at_sites.copy()
         give = 1 / np.maximum(coupling, 1e-300).reshape(cells, len(e))
-        self._ties = self._weights, e, give
+        self._ties, self._is_newtons = (self._weights, e, give), tensors is not None
         is_sound = _condense(slopes, scaled, given, self._ties, self._factors, values)
         if not self._unknowns.ranks.min(is_sound):
             raise Breakdown("rounding errors made a cell's matrix indefinite")
@@ -64,7 +64,7 @@ class CondensedSystem(System):
         own[unknowns.owned :] = 0
         _forward(self._rows, self._factors, count, own, halfway)
         self._on_shared(solve, unknowns.add_ghosts(own))
-        _backward(self._rows, self._factors, self._ties, own, halfway)
+        _backward(self._rows, self._factors, self._ties, own, halfway, self._is_newtons)
         values[:] = own
         return values
 
@@ -142,7 +142,9 @@ def _forward(rows: Ints, factors: Factors, count: int, values: Floats, halfway: 
 
 
 @kernel
-def _backward(rows: Ints, factors: Factors, ties: Ties, values: Floats, halfway: Floats) -> None:
+def _backward(
+    rows: Ints, factors: Factors, ties: Ties, values: Floats, halfway: Floats, refines: bool
+) -> None:
     """Finish the private rows, once the shared ones are solved."""
     (of_samples, of_sites), (cells, sides, sites) = factors, halfway.shape
     one, both = np.empty(of_samples.shape[2]), np.empty(of_sites.shape[2])
@@ -162,6 +164,8 @@ def _backward(rows: Ints, factors: Factors, ties: Ties, values: Floats, halfway:
                 _up(of_samples, c * count + i, one)
                 for a in range(private):
                     values[rows[c, a], side + i] = one[a]
+            if not refines:
+                continue
             # Where A is soft, rounding leaves Uᵀu off y/h, and h magnifies that: refine once.
             for s in range(sites):
                 both[s] *= -give[c, s]
